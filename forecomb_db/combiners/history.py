@@ -1,0 +1,60 @@
+"""What a combiner is given and what it gives back. All are plain arrays."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from forecomb_db.arrays import Floats, Ints
+
+HOLDOUT_SHARE = 0.2
+
+
+class Fallback(IntEnum):
+    """What was used in a combiner's place, and why. The numbers are stored: never change one."""
+
+    NONE = 0
+    MEAN_SHORT_HISTORY = 1
+    MEAN_NO_SOLUTION = 2
+    MEDIAN_SHORT_HISTORY = 3
+    MEDIAN_ABSURD = 4
+    """The combination itself failed the guard."""
+    NAIVE_NO_MEMBER = 5
+    MEAN_NO_FORECAST = 6
+    """The published model or external method gave no forecast."""
+    UNSCREENED = 7
+    """Too few errors to screen by: every member took part."""
+
+
+@dataclass(frozen=True, slots=True)
+class History:
+    """A stretch of one series. Row t is period `start + t`, both as an origin and as an actual."""
+
+    series: str
+    members: tuple[str, ...]
+    """Every model and external method of the job, in the order of the last axis of `forecasts`."""
+    start: int
+    actuals: Floats
+    """By row; NaN in a gap."""
+    scales: Floats
+    """By row: the MASE denominator at that origin; NaN where it is zero or unknown."""
+    forecasts: Floats
+    """Origin row × step × member: `[t, h]` predicts `actuals[t + h + 1]`. NaN where there is none."""
+
+
+@dataclass(frozen=True, slots=True)
+class Combined:
+    """One combiner at some origins; the leading axes are origin × step.
+
+    Each value is `intercept + Σ weight · member's forecast`, and NaN where no member has a forecast.
+    """
+
+    values: Floats
+    weights: Floats
+    """Origin × step × member of the history; NaN for a member that took no part."""
+    intercepts: Floats
+    parameters: Floats
+    """The trim share, penalty or the like that was chosen; NaN for none."""
+    n_train: Ints
+    fallbacks: NDArray[np.int16]
