@@ -1,0 +1,46 @@
+"""The Theta method, as smoothing with drift (Hyndman and Billah 2003)."""
+
+import numpy as np
+from pydantic import Field
+
+from forecomb_db.arrays import Floats
+from forecomb_db.models.base import Forecast, Model, Task
+from forecomb_db.models.ets.forms import ALPHA, only
+from forecomb_db.models.seasonal import is_seasonal, seasonal_indices
+
+SMALLEST_INDEX = 1e-4
+
+
+class Theta(Model):
+    """The Theta method: simple exponential smoothing plus half the linear trend, seasonally adjusted."""
+
+    seasonal: bool = Field(True, description="Adjust for the season where a test finds one.")
+
+    def forecast(self, task: Task) -> Forecast:
+        from forecomb_db.models.ets.fitting import select, slope_of
+
+        size, steps = len(task.y), np.arange(task.horizon)
+        factors, shifts = _seasonal_pattern(task.y, task.season if self.seasonal else 1, size + task.horizon)
+        adjusted = (task.y - shifts[:size]) / factors[:size]
+        selection = select(adjusted, only(), task.state, task.refit)
+        fit = selection.fits[0]
+        level, variance = selection.moments(fit, task.horizon)
+        alpha = fit.parameters[ALPHA]
+        mean = level + slope_of(adjusted) / 2 * (steps + (1 - (1 - alpha) ** size) / alpha)
+        return Forecast(
+            mean * factors[size:] + shifts[size:], variance * factors[size:] ** 2, selection.state()
+        )
+
+
+def _seasonal_pattern(y: Floats, season: int, length: int) -> tuple[Floats, Floats]:
+    """A factor and a shift for each period. The season is in the factors, unless ratios make no sense."""
+    factors, shifts = np.ones(length), np.zeros(length)
+    if not is_seasonal(y, season):
+        return factors, shifts
+    positions = np.arange(length) % season
+    if y.min() >= 0:
+        with np.errstate(invalid="ignore"):
+            ratios = seasonal_indices(y, season)
+        if ratios.min() >= SMALLEST_INDEX:
+            return ratios[positions], shifts
+    return factors, seasonal_indices(y, season, multiplicative=False)[positions]
