@@ -14,13 +14,15 @@ from forecomb_db.models.ets.forms import ALPHA, LEVEL, PHI, SEASONS, Form, Seaso
 from forecomb_db.models.seasonal import seasonal_indices
 
 ITERATIONS = 50
-PRECISION = 0.01
+PRECISION = 0.05
 """Among several forms, a fit stops once a step gains less than this much AICc."""
 PRECISION_ALONE = 1e-5
 CONTENDER_GAP = 14.0
 """Forms further than this behind the best AICc (a weight under 0.1%) wait for the next search."""
 STALE_RATIO = 2.0
 """A mean square that changes by this factor between origins means that the history is another one."""
+NOISIEST_UNDAMPED = 0.2
+"""Where one-step noise exceeds this share of the level, an undamped trend mostly extrapolates chance."""
 EXACT_FIT = 1e-20
 """Mean squares below this are rounding noise, and count as equal."""
 
@@ -54,7 +56,7 @@ class Selection:
     scaled: Floats
 
     def state(self) -> Floats:
-        """The unit and the best mean square, then each contender's place among the forms and its parameters."""
+        """The unit and the best mean square, then each contender's number and parameters."""
         values = [self.unit, self.fits[0].mean_square]
         for fit in self.fits:
             values += [self.forms.index(fit.form), *fit.parameters.tolist()]
@@ -94,7 +96,7 @@ def select(
         return resumed
     unit = unit_of(y)
     scaled = in_units(y, unit)
-    fits = _contenders(_search(scaled, forms))
+    fits = _contenders(scaled, _search(scaled, forms))
     if not fits:
         raise Unsuitable("no form of exponential smoothing has a finite likelihood")
     return Selection(forms, fits, unit, scaled)
@@ -113,7 +115,7 @@ def _resume(y: Floats, forms: Sequence[Form], state: Floats, refit: bool, moved:
         free = form.free if refit else form.free_states if moved else _NOTHING
         fits.append(_fit(scaled, form, state[position + 1 : end].copy(), free, alone=len(forms) == 1))
         position = end
-    ranked = _contenders(fits)
+    ranked = _contenders(scaled, fits)
     if not ranked or not 1 / STALE_RATIO < ranked[0].mean_square / mean_square < STALE_RATIO:
         return None
     return Selection(forms, ranked, unit, scaled)
@@ -185,6 +187,20 @@ def _fit(y: Floats, form: Form, parameters: Floats, free: Ints, alone: bool) -> 
     return Fit(form, parameters, mean_square, size * math.log(mean_square) + penalty)
 
 
-def _contenders(fits: list[Fit]) -> list[Fit]:
-    ranked = sorted((fit for fit in fits if math.isfinite(fit.aicc)), key=lambda fit: fit.aicc)
-    return [fit for fit in ranked if fit.aicc <= ranked[0].aicc + CONTENDER_GAP]
+def _contenders(y: Floats, fits: list[Fit]) -> list[Fit]:
+    kept: list[Fit] = []
+    for fit in sorted((fit for fit in fits if math.isfinite(fit.aicc)), key=lambda fit: fit.aicc):
+        if kept and fit.aicc > kept[0].aicc + CONTENDER_GAP:
+            break
+        if fit.form.trend is not Trend.ADDITIVE or not _too_noisy(y, fit):
+            kept.append(fit)
+    return kept
+
+
+def _too_noisy(y: Floats, fit: Fit) -> bool:
+    final, squares = kernels.advance(y, fit.form.switches, fit.parameters)
+    if fit.form.error:
+        return squares / len(y) > NOISIEST_UNDAMPED**2
+    level = final[LEVEL] + sum(final[SEASONS:].tolist()) / fit.form.period
+    # A share of the level means nothing for data that cross zero.
+    return squares / len(y) > (NOISIEST_UNDAMPED * level) ** 2 and y.min() >= 0

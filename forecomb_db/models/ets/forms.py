@@ -1,4 +1,4 @@
-"""The members of the ETS family (Hyndman, Koehler, Ord and Snyder 2008), and the layout of their parameters."""
+"""The members of the ETS family (Hyndman et al. 2008), and the layout of their parameters."""
 
 from dataclasses import dataclass
 from enum import IntEnum
@@ -15,7 +15,7 @@ LOWER = (1e-4, 1e-4, 1e-4, 0.8)
 UPPER = (0.9999, 1.0, 1.0, 0.98)
 
 LONGEST_OPTIMISED_SEASON = 24
-"""A longer season keeps the initial states of a classical decomposition: solving costs their number squared."""
+"""A longer season keeps a classical decomposition's initial states: optimising costs their square."""
 
 
 class Error(IntEnum):
