@@ -1,0 +1,66 @@
+"""Choose TBATS candidates: each proposal with each kind of trend, then ARMA errors for the best."""
+
+import numpy as np
+
+from forecomb_db.models.tbats.fit import Fit, Sample, fit_form, ranked
+from forecomb_db.models.tbats.form import ALPHA, BETA, GAMMAS, PHI, Trend
+from forecomb_db.models.tbats.harmonics import Proposal, propose
+
+SEARCH_ITERATIONS = 20
+LARGEST_ORDER = 5
+MOST_KEPT = 10
+KEEPING_MARGIN = 10.0
+"""How far a candidate's AICc may lie behind the best for it to be kept until the next search."""
+LARGE_MODEL = 16
+"""Beyond this many harmonics, fits are costly and the best proposal is the only one tried."""
+
+
+def search(sample: Sample, seasons: tuple[float, ...]) -> list[Fit]:
+    """The candidates worth keeping, best first."""
+    proposals = propose(sample, seasons)
+    if sum(proposals[0].form.harmonics) > LARGE_MODEL:
+        proposals = proposals[:1]
+    fits = ranked([fit for proposal in proposals for fit in _with_trends(sample, proposal)])
+    if not fits:
+        return []
+    fits = ranked(fits + _with_arma_errors(sample, fits[0]))
+    return [fit for fit in fits[:MOST_KEPT] if fit.aicc <= fits[0].aicc + KEEPING_MARGIN]
+
+
+def _with_trends(sample: Sample, proposal: Proposal) -> list[Fit]:
+    form, start = proposal.form, proposal.start.copy()
+    start[GAMMAS : form.first_ar] = 0.02
+    flat = fit_form(sample, form, start, SEARCH_ITERATIONS)
+    start[ALPHA], start[GAMMAS : form.first_ar] = flat.x[ALPHA], flat.x[GAMMAS : form.first_ar]
+    linear = fit_form(sample, form._replace(trend=Trend.LINEAR), start, SEARCH_ITERATIONS)
+    start = linear.x.copy()
+    start[BETA], start[PHI] = max(start[BETA], 0.05 * start[ALPHA]), 0.95
+    return [flat, linear, fit_form(sample, form._replace(trend=Trend.DAMPED), start, SEARCH_ITERATIONS)]
+
+
+def _with_arma_errors(sample: Sample, plain: Fit) -> list[Fit]:
+    """Add one AR or MA term at a time while the AICc falls. Returns each improvement."""
+    improvements: list[Fit] = []
+    best = plain
+    while True:
+        trials = _one_term_more(best)
+        found = ranked([fit_form(sample, form, start, SEARCH_ITERATIONS) for form, start in trials])
+        if not found or found[0].aicc >= best.aicc:
+            return improvements
+        best = found[0]
+        improvements.append(best)
+
+
+def _one_term_more(fit: Fit) -> list[Proposal]:
+    form, trials = fit.form, []
+    end_of_ar = form.first_ar + form.ar
+    if form.ar < LARGEST_ORDER:
+        trials.append(Proposal(form._replace(ar=form.ar + 1), np.insert(fit.x, end_of_ar, 0.0)))
+    if form.ar == 0:
+        # A quick level and a slow one with persistent errors are separate optima.
+        start = np.insert(fit.x, end_of_ar, 0.9 * min(fit.x[ALPHA], 1.0))
+        start[ALPHA], start[BETA] = 0.02, 0.0
+        trials.append(Proposal(form._replace(ar=1), start))
+    elif form.ma < LARGEST_ORDER:
+        trials.append(Proposal(form._replace(ma=form.ma + 1), np.insert(fit.x, end_of_ar + form.ma, 0.0)))
+    return trials
