@@ -1,0 +1,37 @@
+"""Combiner names, as job files spell them. A line here enrols a combiner in the contract tests."""
+
+from functools import cache
+from importlib import import_module
+
+from forecomb_db.combiners.base import Combiner
+from forecomb_db.errors import InputError
+from forecomb_db.options import suggestion
+
+BUILT_IN = {
+    "mean": "averages:Mean",
+    "median": "averages:Median",
+    "trim": "averages:Trimmed",
+    "winsor": "averages:Winsorised",
+    "trim_opt": "averages:BestTrimmed",
+    "winsor_opt": "averages:BestWinsorised",
+    "var": "performance:InverseMse",
+    "best": "performance:Best",
+    "best_share": "performance:BestShare",
+    "inverse_rank": "performance:InverseRank",
+    "outperformance": "performance:Outperformance",
+    "pool2": "performance:TwoPools",
+    "pool3": "performance:ThreePools",
+    "lsncecnn": "simplex:SimplexLeastSquares",
+}
+
+
+def combiner_names() -> list[str]:
+    return list(BUILT_IN)
+
+
+@cache
+def combiner_class(method: str) -> type[Combiner]:
+    if method not in BUILT_IN:
+        raise InputError(f"unknown combiner {method!r}. {suggestion(method, BUILT_IN)}")
+    module, name = BUILT_IN[method].split(":")
+    return getattr(import_module(f"forecomb_db.combiners.{module}"), name)
