@@ -15,10 +15,10 @@ class MovingAverage(Model):
     """The mean of the last `window` observations."""
 
     window: PositiveInt | Literal["search"] = Field(
-        3, description='observations averaged; "search" takes the best of 1 to 24 in sample'
+        3, description='Observations averaged; "search" takes the best of 1 to 24 in sample.'
     )
     multistep: Literal["direct", "iterated"] = Field(
-        "direct", description="average actuals only, searching for each step, or feed forecasts back"
+        "direct", description="Average actuals only, searching for each step, or feed forecasts back."
     )
 
     def forecast(self, task: Task) -> Forecast:

@@ -20,7 +20,7 @@ class Naive(Model):
 class SeasonalNaive(Model):
     """The last observation of the same season."""
 
-    season: Literal["shortest", "longest"] = Field("shortest", description="which of the job's seasons")
+    season: Literal["shortest", "longest"] = Field("shortest", description="Which of the job's seasons.")
 
     def forecast(self, task: Task) -> Forecast:
         lag = round(task.seasons[-1]) if task.seasons and self.season == "longest" else task.season

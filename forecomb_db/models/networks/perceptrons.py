@@ -1,0 +1,62 @@
+"""An ensemble of perceptrons, trained all at once by matrix products in single precision."""
+
+import numpy as np
+
+from forecomb_db.arrays import Floats
+
+COLD_EPOCHS, COLD_STEP = 100, 0.05
+WARM_EPOCHS, WARM_STEP = 12, 0.005
+LARGEST_STEP = 0.5
+DECAY = 0.05
+
+
+class Perceptrons:
+    """`repeats` networks of `hidden` tanh units and a linear output, whose forecasts are averaged."""
+
+    def __init__(self, inputs: int, hidden: int, repeats: int, seed: int, stored: Floats | None) -> None:
+        size = repeats * (hidden * (inputs + 1) + 1)
+        self._shape = (repeats, hidden, inputs)
+        self.is_warm = stored is not None and len(stored) == size
+        start = stored if self.is_warm else np.random.default_rng(seed).uniform(-0.35, 0.35, size)
+        self.weights = np.array(start, np.float32)
+
+    def predict(self, inputs: Floats) -> float:
+        first, second, bias = self._layers(self.weights)
+        return float(np.tanh(first @ inputs) @ second.ravel() + bias.sum()) / len(bias)
+
+    def train(self, inputs: Floats, targets: Floats) -> None:
+        """Resilient backpropagation (iRprop−): each weight's step grows while its gradient keeps its sign."""
+        epochs, first_step = (WARM_EPOCHS, WARM_STEP) if self.is_warm else (COLD_EPOCHS, COLD_STEP)
+        single_inputs, single_targets = inputs.astype(np.float32), targets.astype(np.float32)
+        steps, previous = np.full_like(self.weights, first_step), np.zeros_like(self.weights)
+        for _ in range(epochs):
+            direction = np.sign(self.gradient(single_inputs, single_targets))
+            agreement = direction * previous
+            steps *= 1 + agreement * (0.35 - 0.15 * agreement)  # 1.2 if the sign held, 0.5 if it flipped
+            np.minimum(steps, LARGEST_STEP, out=steps)
+            previous = direction * (agreement >= 0)
+            self.weights -= previous * steps
+
+    def gradient(self, inputs: np.ndarray, targets: np.ndarray) -> np.ndarray:
+        """Of half the sum of each network's squared errors and of DECAY times its squared weights."""
+        repeats, hidden, _ = self._shape
+        first, second, bias = self._layers(self.weights)
+        activations = np.tanh(first @ inputs).reshape(repeats, hidden, -1)
+        errors = second @ activations + (bias - targets)
+        gradient = DECAY * self.weights
+        by_first, by_second, by_bias = self._layers(gradient)
+        by_bias += errors.sum(axis=2, keepdims=True)
+        by_second += errors @ activations.mT
+        backwards = (1 - activations * activations) * errors
+        by_first += second.reshape(-1, 1) * (backwards.reshape(repeats * hidden, -1) @ inputs.T)
+        return gradient
+
+    def _layers(self, flat: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Views of the hidden weights, the output weights and the output biases."""
+        repeats, hidden, inputs = self._shape
+        split = repeats * hidden * inputs
+        return (
+            flat[:split].reshape(-1, inputs),
+            flat[split:-repeats].reshape(repeats, 1, hidden),
+            flat[-repeats:].reshape(repeats, 1, 1),
+        )
