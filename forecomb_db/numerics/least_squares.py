@@ -28,11 +28,13 @@ def minimise(
     size: int,
     iterations: int,
     tolerance: float,
+    haste: float = 1.0,
 ) -> float:
     """Move `x` in place towards the least sum of `size` squared residuals, and return that sum.
 
     Parameters should be of order 1. Stops when the sum falls, or is predicted to fall, by less than the
-    share `tolerance`. Returns infinity if the start is inadmissible.
+    share `tolerance`; a `haste` above 1 makes a step that gains up to so many times that the last one.
+    Returns infinity if the start is inadmissible.
     """
     count = len(x)
     width = (count + LANES) // LANES * LANES
@@ -57,7 +59,7 @@ def minimise(
                 x[i] = trials[i, lane]
             damping = max(_damping_of(damping, lane), 1e-6)
             gain, best = best - found, found
-            if gain <= tolerance * best:
+            if gain <= haste * tolerance * best:
                 break
         elif damping > 10.0:
             break

@@ -13,12 +13,11 @@ from forecomb_db.models.ets import kernels
 from forecomb_db.models.ets.forms import ALPHA, LEVEL, PHI, SEASONS, Form, Season, Trend
 from forecomb_db.models.seasonal import seasonal_indices
 
-ITERATIONS = 50
-PRECISION = 0.05
-"""Among several forms, a fit stops once a step gains less than this much AICc."""
-PRECISION_ALONE = 1e-5
-CONTENDER_GAP = 14.0
-"""Forms further than this behind the best AICc (a weight under 0.1%) wait for the next search."""
+PRECISION = 0.02
+"""Among several forms, a fit stops once a step promises less than this much AICc."""
+PRECISION_ALONE = 1e-6
+CONTENDER_GAP = 8.0
+"""Forms further than this behind the best AICc (a weight under 2%) wait for the next search."""
 STALE_RATIO = 2.0
 """A mean square that changes by this factor between origins means that the history is another one."""
 NOISIEST_UNDAMPED = 0.2
@@ -40,10 +39,16 @@ _NOTHING: Ints = np.empty(0, np.int64)
 
 @dataclass(slots=True)
 class Fit:
+    """One form fitted to a series in units."""
+
     form: Form
     parameters: Floats
     mean_square: float
     aicc: float
+    final: Floats
+    """The parameters with the states at the origin, the next period's season first."""
+    noise: float
+    """σ², which is relative for multiplicative errors."""
 
 
 @dataclass(slots=True)
@@ -53,24 +58,24 @@ class Selection:
     forms: Sequence[Form]
     fits: list[Fit]
     unit: float
-    scaled: Floats
 
     def state(self) -> Floats:
         """The unit and the best mean square, then each contender's number and parameters."""
         values = [self.unit, self.fits[0].mean_square]
         for fit in self.fits:
-            values += [self.forms.index(fit.form), *fit.parameters.tolist()]
+            values.append(self.forms.index(fit.form))
+            values += fit.parameters.tolist()
         return np.array(values)
 
-    def final_states(self, fit: Fit) -> Floats:
-        """The parameter vector at the origin, in units."""
-        return kernels.advance(self.scaled, fit.form.switches, fit.parameters)[0]
-
     def moments(self, fit: Fit, horizon: int) -> tuple[Floats, Floats]:
-        final, squares = kernels.advance(self.scaled, fit.form.switches, fit.parameters)
-        noise = squares / (len(self.scaled) - fit.form.estimated)
-        mean, variance = kernels.project(fit.form.switches, final, noise, horizon)
-        return mean * self.unit, variance * self.unit * self.unit
+        return kernels.project(fit.form.switches, fit.final, fit.noise, self.unit, horizon)
+
+    def without_season(self, fit: Fit, horizon: int) -> Floats:
+        """The forecasts of level and trend alone."""
+        final = fit.final.copy()
+        # The seasonal states are not centred: their mean belongs to the level.
+        final[SEASONS:] = final[SEASONS:].mean()
+        return kernels.project(fit.form.switches, final, fit.noise, self.unit, horizon)[0]
 
     def best(self, horizon: int) -> Forecast:
         return Forecast(*self.moments(self.fits[0], horizon), self.state())
@@ -99,7 +104,7 @@ def select(
     fits = _contenders(scaled, _search(scaled, forms))
     if not fits:
         raise Unsuitable("no form of exponential smoothing has a finite likelihood")
-    return Selection(forms, fits, unit, scaled)
+    return Selection(forms, fits, unit)
 
 
 def _resume(y: Floats, forms: Sequence[Form], state: Floats, refit: bool, moved: bool) -> Selection | None:
@@ -118,7 +123,7 @@ def _resume(y: Floats, forms: Sequence[Form], state: Floats, refit: bool, moved:
     ranked = _contenders(scaled, fits)
     if not ranked or not 1 / STALE_RATIO < ranked[0].mean_square / mean_square < STALE_RATIO:
         return None
-    return Selection(forms, ranked, unit, scaled)
+    return Selection(forms, ranked, unit)
 
 
 def _search(y: Floats, forms: Sequence[Form]) -> list[Fit]:
@@ -181,10 +186,12 @@ def slope_of(y: Floats) -> float:
 def _fit(y: Floats, form: Form, parameters: Floats, free: Ints, alone: bool) -> Fit:
     size, counted = len(y), form.estimated + 1
     tolerance = (PRECISION_ALONE if alone else PRECISION) / size
-    squares = kernels.optimise(y, form.switches, parameters, free, ITERATIONS, tolerance)
+    squares = kernels.optimise(y, form.switches, parameters, free, tolerance)
     mean_square = max(squares / size, EXACT_FIT)
     penalty = 2 * counted * size / max(size - counted - 1, 1)
-    return Fit(form, parameters, mean_square, size * math.log(mean_square) + penalty)
+    final, noise = kernels.advance(y, form.switches, parameters)
+    aicc = size * math.log(mean_square) + penalty
+    return Fit(form, parameters, mean_square, aicc, final, noise / (size - form.estimated))
 
 
 def _contenders(y: Floats, fits: list[Fit]) -> list[Fit]:
@@ -198,9 +205,8 @@ def _contenders(y: Floats, fits: list[Fit]) -> list[Fit]:
 
 
 def _too_noisy(y: Floats, fit: Fit) -> bool:
-    final, squares = kernels.advance(y, fit.form.switches, fit.parameters)
     if fit.form.error:
-        return squares / len(y) > NOISIEST_UNDAMPED**2
-    level = final[LEVEL] + sum(final[SEASONS:].tolist()) / fit.form.period
+        return fit.noise > NOISIEST_UNDAMPED**2
+    level = fit.final[LEVEL] + sum(fit.final[SEASONS:].tolist()) / fit.form.period
     # A share of the level means nothing for data that cross zero.
-    return squares / len(y) > (NOISIEST_UNDAMPED * level) ** 2 and y.min() >= 0
+    return fit.noise > (NOISIEST_UNDAMPED * level) ** 2 and y.min() >= 0

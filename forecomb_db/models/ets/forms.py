@@ -35,7 +35,7 @@ class Season(IntEnum):
     MULTIPLICATIVE = 2
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Form:
     error: Error = Error.ADDITIVE
     trend: Trend = Trend.NONE

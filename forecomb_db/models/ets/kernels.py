@@ -23,6 +23,10 @@ from forecomb_db.numerics.least_squares import minimise
 
 Switches = tuple[bool, bool]
 
+ITERATIONS = 50
+HASTE = 15.0
+"""The step after one that gains so few times the tolerance seldom gains enough to pay for its Jacobian."""
+
 
 @kernel
 def _filter(y: Floats, multiplicative_season: bool, lanes: Floats, errors: Floats) -> None:
@@ -104,9 +108,7 @@ def _residuals_of_free(data: tuple[Floats, Switches, Floats, Ints], trials: Floa
 
 
 @kernel
-def optimise(
-    y: Floats, switches: Switches, parameters: Floats, free: Ints, iterations: int, tolerance: float
-) -> float:
+def optimise(y: Floats, switches: Switches, parameters: Floats, free: Ints, tolerance: float) -> float:
     """Move `parameters[free]` in place towards the greatest likelihood, and return the sum of squares."""
     x, lower, upper = np.empty(len(free)), np.empty(len(free)), np.empty(len(free))
     for i in range(len(free)):
@@ -114,7 +116,7 @@ def optimise(
         x[i] = parameters[at]
         lower[i], upper[i] = (LOWER[at], UPPER[at]) if at < LEVEL else (-np.inf, np.inf)
     data = (y, switches, parameters, free)
-    total = minimise(_residuals_of_free, data, x, lower, upper, len(y), iterations, tolerance)
+    total = minimise(_residuals_of_free, data, x, lower, upper, len(y), ITERATIONS, tolerance, HASTE)
     for i in range(len(free)):
         parameters[free[i]] = x[i]
     return total
@@ -137,7 +139,9 @@ def advance(y: Floats, switches: Switches, parameters: Floats) -> tuple[Floats, 
 
 
 @kernel
-def project(switches: Switches, final: Floats, noise: float, horizon: int) -> tuple[Floats, Floats]:
+def project(
+    switches: Switches, final: Floats, noise: float, unit: float, horizon: int
+) -> tuple[Floats, Floats]:
     """Means and variances from the final states, where `noise` is σ² (Hyndman et al. 2008, chapter 6).
 
     Exact, but for a multiplicative season beyond its first cycle, where it is the book's approximation.
@@ -156,15 +160,16 @@ def project(switches: Switches, final: Floats, noise: float, horizon: int) -> tu
         if not multiplicative_season:
             base, index = base + index, 1.0
             effect += gamma if (h + 1) % period == 0 else 0.0
-        mean[h], impact[h] = base * index, effect**2
+        scale = index * unit
+        mean[h], impact[h] = base * scale, effect**2
         if multiplicative_error:
             spread = 0.0
             for j in range(h):
                 spread += noise * impact[j] * second_moment[h - 1 - j]
             second_moment[h] = base**2 + spread
             drift = (1 + gamma**2 * noise) ** (h // period) if multiplicative_season else 1.0
-            variance[h] = index**2 * (spread + second_moment[h] * (noise * drift + (drift - 1)))
+            variance[h] = scale**2 * (spread + second_moment[h] * (noise * drift + (drift - 1)))
         else:
-            variance[h] = noise * (1 + total_impact)
+            variance[h] = scale**2 * noise * (1 + total_impact)
             total_impact += impact[h]
     return mean, variance
