@@ -45,7 +45,7 @@ def propose(sample: Sample, seasons: tuple[float, ...]) -> list[Proposal]:
 
 
 class _Regression:
-    """Cross products, for each α, of a constant, time, each harmonic's cosine and sine, and each transform."""
+    """Cross products, for each α, of a constant, time, the Fourier terms and each transform."""
 
     def __init__(self, sample: Sample, seasons: tuple[float, ...]) -> None:
         self.size = size = len(sample.values)

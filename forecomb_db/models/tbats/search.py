@@ -1,18 +1,19 @@
-"""Choose TBATS candidates: each proposal with each kind of trend, then ARMA errors for the best."""
+"""Choose TBATS candidates: each proposal with each kind of trend, then richer forms of the best."""
 
 import numpy as np
 
 from forecomb_db.models.tbats.fit import Fit, Sample, fit_form, ranked
-from forecomb_db.models.tbats.form import ALPHA, BETA, GAMMAS, PHI, Trend
+from forecomb_db.models.tbats.form import ALPHA, BETA, GAMMAS, PHI, Trend, angles_of
 from forecomb_db.models.tbats.harmonics import Proposal, propose
 
 SEARCH_ITERATIONS = 20
 LARGEST_ORDER = 5
+QUICK = 0.3
 MOST_KEPT = 10
 KEEPING_MARGIN = 10.0
 """How far a candidate's AICc may lie behind the best for it to be kept until the next search."""
 LARGE_MODEL = 16
-"""Beyond this many harmonics, fits are costly and the best proposal is the only one tried."""
+"""Beyond this many harmonics, fits are costly and fewer forms are tried."""
 
 
 def search(sample: Sample, seasons: tuple[float, ...]) -> list[Fit]:
@@ -23,6 +24,7 @@ def search(sample: Sample, seasons: tuple[float, ...]) -> list[Fit]:
     fits = ranked([fit for proposal in proposals for fit in _with_trends(sample, proposal)])
     if not fits:
         return []
+    fits = ranked(_with_evolving_seasons(sample, fits[0]) + fits[1:])
     fits = ranked(fits + _with_arma_errors(sample, fits[0]))
     return [fit for fit in fits[:MOST_KEPT] if fit.aicc <= fits[0].aicc + KEEPING_MARGIN]
 
@@ -36,6 +38,25 @@ def _with_trends(sample: Sample, proposal: Proposal) -> list[Fit]:
     start = linear.x.copy()
     start[BETA], start[PHI] = max(start[BETA], 0.05 * start[ALPHA]), 0.95
     return [flat, linear, fit_form(sample, form._replace(trend=Trend.DAMPED), start, SEARCH_ITERATIONS)]
+
+
+def _with_evolving_seasons(sample: Sample, fit: Fit) -> list[Fit]:
+    """The better of `fit` and its restart with quick seasons, and that restart with a fuller first season.
+
+    Fixed seasons are a local optimum, and the proposals miss harmonics that average out over the sample.
+    """
+    form = fit.form
+    if not any(form.harmonics):
+        return [fit]
+    start = fit.x.copy()
+    start[ALPHA], start[GAMMAS : form.first_ar] = min(start[ALPHA], QUICK), QUICK
+    fits = ranked([fit, fit_form(sample, form, start, SEARCH_ITERATIONS)])[:1]
+    first, *others = form.harmonics
+    every = len(angles_of(form.seasons)[0])
+    if 0 < first < every <= LARGE_MODEL:
+        start = np.insert(start, form.first_ar + 2 * first, np.zeros(2 * (every - first)))
+        fits.append(fit_form(sample, form._replace(harmonics=(every, *others)), start, SEARCH_ITERATIONS))
+    return fits
 
 
 def _with_arma_errors(sample: Sample, plain: Fit) -> list[Fit]:
