@@ -1,0 +1,204 @@
+"""A file's table, in any of the three layouts, to one batch."""
+
+import re
+
+import numpy as np
+import pyarrow as pa
+
+from forecomb_db.arrays import Bools
+from forecomb_db.errors import InputError
+from forecomb_db.sources.batch import Batch
+from forecomb_db.sources.calendar_words import plain_letters
+from forecomb_db.sources.convert import Converter, PlacedError, stacked
+from forecomb_db.sources.grid import Found, period_headings
+from forecomb_db.sources.kinds import NUMBERS, PERIODS, Kind, cell_kind, column_kind
+from forecomb_db.sources.roles import (
+    NoTableError,
+    RoleFinder,
+    Roles,
+    calendar_part,
+    names,
+    period_column,
+    stated_roles,
+)
+from forecomb_db.sources.spec import listed
+from forecomb_db.sources.table import Column, Table, group_rows, shown
+
+_TOTAL = re.compile(r"(?:.* )?(?:(?:sub)?tota(?:l|ls|le|al)|sum|summe|gesamt|insgesamt|average|mean)\b.*")
+_FOOTNOTE = re.compile(r"[*#©(\[†]|\d\)|.*[a-z] ?:|(?:\S+ +){2}[a-z]")
+_SECTION = "section"
+
+
+def convert_found(found: Found, converter: Converter) -> Batch:
+    if not len(found.table):
+        raise NoTableError("it has a header but no rows.")
+    skipped = list(found.skipped)
+    convert = _periods_across if found.periods_across else _periods_down
+    batch = convert(found.table, converter, skipped)
+    if skipped:
+        converter.remarks.append(f"skipped {converter.row_word}{'s' * (len(skipped) > 1)} {_ranges(skipped)}")
+    return batch
+
+
+def _ranges(lines: list[int]) -> str:
+    runs = np.split(ordered := np.unique(lines), np.flatnonzero(np.diff(ordered) > 1) + 1)
+    words = [f"{run[0]}" if len(run) == 1 else f"{run[0]}-{run[-1]}" for run in runs]
+    return ", ".join(words[:6]) + (f" and others, {len(ordered)} in all" if len(words) > 6 else "")
+
+
+def _without(table: Table, unwanted: Bools, skipped: list[int]) -> Table:
+    skipped += table.lines[unwanted].tolist()
+    return table.take(np.flatnonzero(~unwanted))
+
+
+def _periods_down(table: Table, converter: Converter, skipped: list[int]) -> Batch:
+    finder = RoleFinder(table, converter.spec, whole=True)
+    period = finder.find_period()
+    undated = np.isnat(converter.periods.parse(period_column(table, period)).clock)
+    if undated.any() and not undated.all():
+        table = _without(table, _asides(table, undated, period), skipped)
+        finder = RoleFinder(table, converter.spec, whole=True)
+    _refuse_overflow(table, converter)
+    roles = finder.find_all()
+    converter.describe(table, roles)
+    return converter.convert(table, roles)
+
+
+def _asides(table: Table, undated: Bools, period: list[int]) -> Bools:
+    """Which of the rows without a period are headings, totals or footnotes. The rest will be refused."""
+    asides = np.zeros(len(table), bool)
+    last_dated = np.flatnonzero(~undated)[-1]
+    rows = np.flatnonzero(undated)
+    headings = {column.name for column in table.columns}
+    for row, *cells in zip(
+        rows, *(column.take(rows).text().to_pylist() for column in table.columns), strict=True
+    ):
+        first = plain_letters(next(filter(None, cells), ""))
+        beside = [cell_kind(cell) for at, cell in enumerate(cells) if at not in period]
+        asides[row] = (
+            not NUMBERS.intersection(beside)
+            and (row > last_dated or not any(c.isdigit() for at in period for c in cells[at]))
+        ) or (
+            set(cells) - {""} <= headings
+            or any(_TOTAL.fullmatch(plain_letters(cell)) for cell in (first, *(cells[at] for at in period)))
+            or (row > last_dated and bool(_FOOTNOTE.match(first)) and not _is_named_above(table, row))
+        )
+        if not asides[row]:
+            break
+    return asides
+
+
+def _is_named_above(table: Table, row: int) -> bool:
+    """Whether the row starts as an earlier one does: then it is data, however its name reads."""
+    _, codes = table.columns[0].distinct()
+    return bool((codes[:row] == codes[row]).any())
+
+
+def _refuse_overflow(table: Table, converter: Converter) -> None:
+    """An unquoted 1,234 between commas spills into a column that the header does not have."""
+    last = table.columns[-1]
+    has_header = any(not re.fullmatch(r"column \d+", column.name) for column in table.columns[1:])
+    if converter.row_word == "line" and has_header and re.fullmatch(r"column \d+", last.name):
+        spilled = np.flatnonzero(~last.blank())
+        if column_kind(last) in (*NUMBERS, Kind.CODE) and column_kind(table.columns[-2]) is not Kind.PERIOD:
+            raise PlacedError(
+                f"{converter.place}, line {table.lines[spilled[0]]}: there are more cells than the header has "
+                "names. Put quotes around any number or name that contains the delimiter, or name the column."
+            )
+
+
+def _periods_across(table: Table, converter: Converter, skipped: list[int]) -> Batch:
+    spec = converter.spec
+    if spec.value is not None:
+        raise InputError(
+            'it has a column per period, so `value` does not apply. If not, set `layout` to "long".'
+        )
+    headings = [column.name for column in table.columns]
+    across = period_headings(headings) or [
+        at for at, name in enumerate(headings) if cell_kind(name) in PERIODS
+    ]
+    if not across:
+        raise NoTableError("no column is headed by a period. Set `header` to the line with the periods.")
+    for at in range(across[0], across[-1]):
+        if at not in across and re.search(r"^\d.*\D\d", headings[at]):
+            raise InputError(f"the heading {shown(headings[at])} is not a period like those beside it.")
+    has_section = _SECTION in listed(spec.series) and table.find(_SECTION) is None
+    labels = Table(table.columns[: across[0]], table.lines)
+    valueless = np.logical_and.reduce([table.columns[at].blank() for at in across])
+    sections = _sections(labels, valueless)
+    table = Table([*table.columns, sections] if has_section else table.columns, table.lines)
+    aside = valueless | _trailing_notes(table, across)
+    table, sections = _without(table, aside, skipped), sections.take(np.flatnonzero(~aside))
+
+    roles = stated_roles(table, spec)
+    roles.values = across
+    free = [at for at in range(across[0]) if at not in roles.taken()]
+    needs_year = cell_kind(headings[across[0]]) is Kind.PART_OF_YEAR
+    if not needs_year:
+        roles.period = []
+    elif not roles.period:
+        years = [at for at in free if column_kind(table.columns[at]) is Kind.NUMERIC_PERIOD]
+        roles.period = [at for at in years if calendar_part(headings[at]) == "year"] or years
+        if len(roles.period) != 1:
+            raise InputError(f"{names(table, across[:2])} have no year. Set `period` to the column of years.")
+    if needs_year:
+        years_text = table.columns[roles.period[0]].text().to_pylist()
+        totals = np.array([bool(_TOTAL.fullmatch(plain_letters(text))) for text in years_text], bool)
+        table, sections = _without(table, totals, skipped), sections.take(np.flatnonzero(~totals))
+    if spec.series is None and not roles.series:
+        table = _label_rows(table, roles, [at for at in free if at not in roles.period], sections)
+
+    keys = [table.columns[at].name for at in roles.series]
+    converter.settings |= {"layout": "periods_in_columns", "series": keys[0] if len(keys) == 1 else keys}
+    span = f"{shown(headings[across[0]])} to {shown(headings[across[-1]])}"
+    said = f"series {names(table, roles.series)}" if keys else "one series"
+    years_said = f", year {names(table, roles.period)}" if needs_year else ""
+    converter.remarks.append(f"{said}{years_said}, one column per period ({span})")
+    converter.describe_unused(table, roles)
+    table, roles = stacked(table, roles, "period")
+    roles.period.append(len(table.columns) - 1)
+    return converter.convert(table, roles)
+
+
+def _trailing_notes(table: Table, across: list[int]) -> Bools:
+    """Footnotes that a delimiter in their text has spread over the first few columns."""
+    notes = np.zeros(len(table), bool)
+    for row in range(len(table) - 1, 0, -1):
+        cells = table.row(row)
+        kinds = [cell_kind(cells[at]) for at in across]
+        wordy = Kind.TEXT in kinds or set(kinds) <= {Kind.EMPTY, Kind.NUMERIC_PERIOD}
+        if cells[across[-1]] or not wordy or not re.match(r"[*#©†]|.*[a-z] ?:", plain_letters(cells[0])):
+            break
+        notes[row] = True
+    return notes
+
+
+def _sections(labels: Table, valueless: Bools) -> Column:
+    """For each row, the nearest heading above it: a row with a label and no values."""
+    rows = np.flatnonzero(valueless)
+    titles = ["", *(" ".join(filter(None, labels.row(row))) for row in rows)]
+    return Column(_SECTION, pa.array(titles, pa.string()).take(np.cumsum(valueless)))
+
+
+def _label_rows(table: Table, roles: Roles, labels: list[int], sections: Column) -> Table:
+    """Take the labels before the periods as the series, with the section if the labels repeat."""
+    kinds = {at: column_kind(table.columns[at]) for at in labels}
+    words = [at for at in labels if kinds[at] in (Kind.TEXT, Kind.CODE)]
+    complete = [at for at in labels if not table.columns[at].blank().any()]
+    others = [table.columns[at] for at in (*roles.period, roles.method, roles.origin) if at is not None]
+
+    def count(keys: list[int], *more: Column) -> int:
+        return len(group_rows([*(table.columns[at] for at in keys), *others, *more], len(table))[0])
+
+    # The fewest columns that tell the rows apart: prices and half-filled codes are no part of a name.
+    choices = [[at for at in words if at in complete], complete, labels]
+    choices = [keys for keys in choices if keys] or [[]]
+    roles.series = next((keys for keys in choices if count(keys) == count(labels)), labels)
+    if count(labels, sections) > count(labels) and not sections.blank().any():
+        finest = count(labels, sections)
+        roles.series = [
+            len(table.columns),
+            *next(keys for keys in choices if count(keys, sections) == finest),
+        ]
+        return Table([*table.columns, sections], table.lines)
+    return table
