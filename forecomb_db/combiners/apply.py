@@ -13,12 +13,10 @@ from forecomb_db.combiners.history import Combined, Fallback, History
 from forecomb_db.combiners.job_errors import JobErrors
 from forecomb_db.combiners.screening import keep_top
 from forecomb_db.combiners.spec import CombinerSpec
-from forecomb_db.combiners.weights import normalised
+from forecomb_db.combiners.weights import ROUNDING, normalised
 from forecomb_db.combiners.windows import Windows, common_rows, windows_at
 
 CELLS_PER_BATCH = 250_000
-# An error this small beside its actual is rounding, and counts as none.
-ROUNDING = 1e-13
 STAND_INS: dict[Fallback, Untrained] = {
     Fallback.MEAN_SHORT_HISTORY: Mean(),
     Fallback.MEAN_NO_SOLUTION: Mean(),
@@ -106,7 +104,7 @@ class _Cases:
     def _weigh(self, combiner: Untrained, cases: Ints, present: Bools) -> None:
         for group, members in _by_members(present[cases]):
             latest = self.latest[cases[group, None], members]
-            self._record(cases[group], members, latest, combiner.weigh(latest))
+            self._record(cases[group], members, latest, combiner.weigh(latest), combiner.convex)
 
     def _train(self, combiner: Trained, window: int, cases: Ints, present: Bools) -> None:
         past = windows_at(
@@ -121,7 +119,7 @@ class _Cases:
         for group, members in _by_members(taking_part[ready]):
             chosen = ready[group]
             training = self._training(cases[chosen], members, past, chosen, known[chosen])
-            self._record(cases[chosen], members, training.latest, _fit(combiner, training))
+            self._record(cases[chosen], members, training.latest, _fit(combiner, training), combiner.convex)
         self._fall_back(combiner.short_history, cases[~enough], present)
         self._fall_back(Fallback.MEAN_NO_SOLUTION, cases[~np.isfinite(self.result.values[cases])], present)
 
@@ -153,8 +151,12 @@ class _Cases:
             self._weigh(STAND_INS[reason], cases, present)
             self.result.fallbacks[cases] = reason
 
-    def _record(self, cases: Ints, members: Ints, latest: Floats, fit: Fit) -> None:
-        self.result.values[cases] = fit.intercepts + np.multiply(fit.weights, latest, order="C").sum(axis=1)
+    def _record(self, cases: Ints, members: Ints, latest: Floats, fit: Fit, convex: bool) -> None:
+        values = fit.intercepts + np.multiply(fit.weights, latest, order="C").sum(axis=1)
+        if convex:
+            # Rounding must not carry an average outside its members: three sevens make seven.
+            values = np.minimum(np.maximum(values, latest.min(axis=1)), latest.max(axis=1))
+        self.result.values[cases] = values
         self.result.weights[cases[:, None], self.columns[members]] = fit.weights
         self.result.intercepts[cases] = fit.intercepts
         self.result.parameters[cases] = fit.parameters

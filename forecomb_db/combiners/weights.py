@@ -8,6 +8,8 @@ from forecomb_db.arrays import Bools, Floats, Ints
 
 # Losses this close are a tie, so that the rounding in a change of units cannot pick the winner.
 TIE = 1e-9
+# A difference this small beside the values themselves is rounding, and counts as none.
+ROUNDING = 1e-13
 
 
 def normalised(shares: Floats | Bools) -> Floats:
