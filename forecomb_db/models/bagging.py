@@ -31,10 +31,10 @@ class BaggedEts(Model):
         rng = np.random.default_rng(task.seed)
         versions = unit * bootstrapped(in_units(task.y, unit), task.season, self.samples - 1, rng)
         # Each version starts from the original's contenders, so that one small state serves them all.
-        selections = [original, *(select(version, forms, state, task.refit) for version in versions)]
-        means, variances = np.array(
-            [each.moments(each.fits[0], task.horizon) for each in selections]
-        ).swapaxes(0, 1)
+        refit = task.refit or task.state is None
+        selections = [original, *(select(version, forms, state, refit) for version in versions)]
+        moments = np.array([each.moments(each.fits[0], task.horizon) for each in selections])
+        means, variances = moments.swapaxes(0, 1)
         return Forecast(np.median(means, axis=0), np.median(variances, axis=0) + means.var(axis=0), state)
 
 

@@ -34,7 +34,7 @@ class Mapa(Model):
             if period > 1:
                 seasons.append(whole - trend)
         combined = sum(trends) / len(trends) + sum(seasons) / max(len(seasons), 1)
-        # The paper's hybrid: the plain forecast has half the weight.
+        # The hybrid form: aggregation blurs the first steps, so the plain forecast keeps half the weight.
         plain = trends[0] + (seasons[0] if seasons else 0.0)
         return Forecast((combined + plain) / 2, state=pack(states))
 

@@ -144,32 +144,38 @@ def project(
 ) -> tuple[Floats, Floats]:
     """Means and variances from the final states, where `noise` is σ² (Hyndman et al. 2008, chapter 6).
 
-    Exact, but for a multiplicative season beyond its first cycle, where it is the book's approximation.
+    Exact, but for a multiplicative season beyond its first cycle, which is right to first order in σ².
     """
     multiplicative_error, multiplicative_season = switches
     period = len(final) - SEASONS
     alpha, gamma = final[ALPHA], final[GAMMA_SHARE] * (1 - final[ALPHA])
     mean, variance = np.empty(horizon), np.empty(horizon)
-    # impact[j] is the squared effect of an error on the forecast j + 1 steps later.
-    impact, second_moment = np.empty(horizon), np.empty(horizon)
-    damped_steps = total_impact = 0.0
+    # `base` is the forecast before a multiplicative season; an error moves it by effect[j], j + 1 steps later.
+    base, effect, second_moment = np.empty(horizon), np.empty(horizon), np.empty(horizon)
+    damped_steps = squared_effects = 0.0
     for h in range(horizon):
         damped_steps = final[PHI] * (1 + damped_steps)
-        base, index = final[LEVEL] + damped_steps * final[SLOPE], final[SEASONS + h % period]
-        effect = alpha * (1 + final[BETA_SHARE] * damped_steps)
-        if not multiplicative_season:
-            base, index = base + index, 1.0
-            effect += gamma if (h + 1) % period == 0 else 0.0
-        scale = index * unit
-        mean[h], impact[h] = base * scale, effect**2
-        if multiplicative_error:
-            spread = 0.0
-            for j in range(h):
-                spread += noise * impact[j] * second_moment[h - 1 - j]
-            second_moment[h] = base**2 + spread
-            drift = (1 + gamma**2 * noise) ** (h // period) if multiplicative_season else 1.0
-            variance[h] = scale**2 * (spread + second_moment[h] * (noise * drift + (drift - 1)))
+        base[h], scale = final[LEVEL] + damped_steps * final[SLOPE], unit
+        effect[h] = alpha * (1 + final[BETA_SHARE] * damped_steps)
+        if multiplicative_season:
+            scale *= final[SEASONS + h % period]
         else:
-            variance[h] = scale**2 * noise * (1 + total_impact)
-            total_impact += impact[h]
+            base[h] += final[SEASONS + h % period]
+            effect[h] += gamma if (h + 1) % period == 0 else 0.0
+        mean[h] = base[h] * scale
+        if not multiplicative_error:
+            variance[h] = scale**2 * noise * (1 + squared_effects)
+            squared_effects += effect[h] ** 2
+            continue
+        spread = 0.0
+        for j in range(h):
+            spread += noise * effect[j] ** 2 * second_moment[h - 1 - j]
+        second_moment[h] = base[h] ** 2 + spread
+        if multiplicative_season:
+            # Errors whole cycles earlier moved the seasonal state too, and in step with the level.
+            for j in range(period - 1, h, period):
+                spread += (
+                    noise * gamma * (gamma * second_moment[h] + 2 * effect[j] * base[h - 1 - j] * base[h])
+                )
+        variance[h] = scale**2 * (spread + noise * (base[h] ** 2 + spread))
     return mean, variance
