@@ -49,6 +49,13 @@ class Forecast:
     state: Floats = field(default_factory=lambda: np.empty(0))
     """A flat array that is stored and handed back at the next origin."""
 
+    @property
+    def spread(self) -> Floats:
+        """The standard deviation at each step; NaN where the model has none."""
+        if self.variance is None:
+            return np.full(len(self.mean), np.nan)
+        return np.sqrt(np.where(self.variance >= 0, self.variance, np.nan))
+
 
 class Model(Options):
     """A base model. Its fields are its options in a job file; its docstring's first line describes it.

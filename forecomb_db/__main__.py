@@ -1,0 +1,3 @@
+from forecomb_db.cli import main
+
+main()

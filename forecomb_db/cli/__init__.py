@@ -1,0 +1,60 @@
+"""The `forecomb` command. Each command imports what it needs when it runs, so that all start quickly."""
+
+import sys
+import traceback
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from forecomb_db.cli import database, demo, init, methods, query, run
+from forecomb_db.cli.terminal import start_logging, stop_progress
+from forecomb_db.errors import ForecombError
+from forecomb_db.redaction import redact
+
+app = typer.Typer(
+    help="Forecast combination on PostgreSQL. Start with `forecomb demo`.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (demo.demo, run.run, init.init, query.sql, methods.methods):
+    app.command()(command)
+app.add_typer(database.app, name="db")
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(version("forecomb-db"))
+        raise typer.Exit
+
+
+@app.callback()
+def _before_any_command(
+    _version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+    _debug: Annotated[
+        bool, typer.Option("--debug", help="Show tracebacks; allowed after a command too.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    arguments = [argument for argument in sys.argv[1:] if argument != "--debug"]
+    debug = len(arguments) < len(sys.argv) - 1
+    start_logging()
+    try:
+        app(arguments, prog_name="forecomb")
+    except Exception as error:
+        stop_progress()
+        if debug:
+            print(redact(traceback.format_exc()), file=sys.stderr)
+        expected = isinstance(error, ForecombError)
+        message = str(error) if expected else f"unexpected {error!r}. Run again with --debug to see where."
+        print(f"error: {redact(message)}", file=sys.stderr)
+        sys.exit(error.exit_status if isinstance(error, ForecombError) else 1)
+    finally:
+        stop_progress()

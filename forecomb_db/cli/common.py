@@ -1,0 +1,27 @@
+"""What several commands share."""
+
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from typing import Annotated
+
+import typer
+
+Database = Annotated[
+    str | None,
+    typer.Option(
+        "--db", metavar="URL", help="The store. Default: FORECOMB_DATABASE_URL, else the embedded server."
+    ),
+]
+Horizon = Annotated[int | None, typer.Option(metavar="N", help="Periods to forecast.")]
+
+
+@contextmanager
+def opened_store(db: str | None) -> Iterator[str]:
+    """The URL of a store that is up and has this release's format. A role that can only read may use it too."""
+    from forecomb_db.store.location import Location
+    from forecomb_db.store.migrate import upgrade
+
+    with closing(Location(db)) as location:
+        url = location.open()
+        upgrade(url)
+        yield url

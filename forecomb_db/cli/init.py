@@ -1,0 +1,77 @@
+"""`forecomb init`."""
+
+import json
+import logging
+from contextlib import closing
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from forecomb_db.cli.common import Horizon
+from forecomb_db.errors import InputError
+
+log = logging.getLogger(__name__)
+
+TEMPLATE = """\
+name = {name}
+frequency = {frequency}
+season = {season}  # periods in each cycle; 1 for none
+horizon = {horizon}  # periods to forecast
+# timezone = "UTC"  # where a period ends, and the schedule's clock
+
+[source]
+file = {file}  # relative to this job file; or `url` with `query` or `table`
+{settings}
+missing = "interpolate"  # a period with no value; or "zero"
+duplicates = "refuse"  # differing values for one period; or "sum", "mean", "last"
+settle = "0d"  # wait this long after a period ends before using it; "off" takes every row
+
+# The values below are the defaults for this frequency. `forecomb methods` lists the choices.
+[forecast]
+# models = {models}
+# min_train = {min_train}  # observations behind the first replayed origin
+# backfill = {backfill}  # past origins replayed for a new series or model; or "all"
+# refit_every = {refit_every}  # origins between re-estimations
+
+[combine]
+# combiners = {combiners}  # the first is published, unless `publish` names another
+# levels = [80, 95]
+
+# [schedule]  # for `forecomb serve`
+# cron = "0 6 * * *"
+"""
+
+
+def init(file: Annotated[Path, typer.Argument(help="A data file.")], horizon: Horizon = None) -> None:
+    """Print the job inferred from a data file, as a commented job file."""
+    from forecomb_db.jobs.defaults import defaults_for
+    from forecomb_db.jobs.job import load_spec
+    from forecomb_db.sources.reader import read
+    from forecomb_db.stages.intake import Spool
+
+    if file.suffix.lower() == ".toml":
+        raise InputError(f"{file} is a job file already. Give `init` a data file.")
+    job = load_spec(file, {} if horizon is None else {"horizon": horizon})
+    with read(job.source, store_url="") as reading, closing(Spool(reading)) as spool:
+        calendar = spool.choose_calendar(job, None)
+    log.info("%s", reading.note)
+    values = vars(defaults_for(calendar.frequency, calendar.seasons, job.horizon)) | {
+        "name": job.name,
+        "frequency": calendar.frequency,
+        "season": list(calendar.seasons) if len(calendar.seasons) > 1 else (*calendar.seasons, 1)[0],
+        "horizon": job.horizon,
+        "file": str(file),
+    }
+    settings = "\n".join(
+        f"{key} = {_toml(value)}" for key, value in reading.settings.items() if value is not None
+    )
+    print(TEMPLATE.format(settings=settings, **{key: _toml(value) for key, value in values.items()}), end="")
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {_toml(inner)}" for key, inner in value.items()) + " }"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(_toml, value)) + "]"
+    return json.dumps(value, ensure_ascii=False)

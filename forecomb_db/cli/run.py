@@ -1,0 +1,80 @@
+"""`forecomb run`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from forecomb_db.cli.common import Database, Horizon
+from forecomb_db.cli.terminal import print_query
+
+SHOWN_FORECASTS = 24
+
+
+def run(
+    file: Annotated[Path, typer.Argument(help="A job file (.toml), or a data file to infer a job from.")],
+    horizon: Horizon = None,
+    as_of: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Set the clock, such as 2024-03-01.")
+    ] = None,
+    stage: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Only pull, forecast, combine or score.")
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Worker processes. Default: one a core.")
+    ] = None,
+    full_pull: Annotated[
+        bool, typer.Option("--full-pull", help="Ignore `lookback` and `updated_at` once.")
+    ] = False,
+    db: Database = None,
+) -> None:
+    """Pull, forecast, combine and score whatever is pending."""
+    from forecomb_db import Job, Store
+
+    job = Job(file) if horizon is None else Job(file, horizon=horizon)
+    with Store(db) as store:
+        done = store.run(job, as_of=as_of, stage=stage, workers=workers, full_pull=full_pull)
+        print(f"Run {done['run_id']} of {job.name}: {summary(done)}.")
+        if stage is None and done["published_forecasts"]:
+            print_results(store.url, job.name)
+
+
+def summary(done: dict[str, Any]) -> str:
+    counts = {
+        "actuals_new": "new actual",
+        "actuals_revised": "revised actual",
+        "external_forecasts": "external forecast",
+        "model_forecasts": "model forecast",
+        "combined_forecasts": "combined forecast",
+        "published_forecasts": "published forecast",
+        "problems": "problem",
+    }
+    parts = [_counted(done[column], noun) for column, noun in counts.items() if done[column]]
+    if not parts:
+        parts.append(f"{done['series_scored']:,} series scored" if done["series_scored"] else "nothing new")
+    text = ", ".join(parts) + (" (see the `problems` view)" if done["problems"] else "")
+    if done["rows_held_back"]:
+        text += f"; {_counted(done['rows_held_back'], 'row')} held back until the period has ended"
+    return text
+
+
+def print_results(url: str, job: str, shown: int = SHOWN_FORECASTS) -> None:
+    from psycopg.sql import quote
+
+    print("\nLeaderboard (lower is better)")
+    print_query(
+        url,
+        f"select rank, method, kind, n, mase, smape, relative_mase from leaderboard where job = {quote(job)} "
+        "order by rank, method",
+    )
+    print(f"\nNext forecasts (up to {shown}; the `latest_forecasts` view has all)")
+    first_series = f"select series from series where job = {quote(job)} order by series limit {shown}"
+    print_query(
+        url,
+        f"select series, period, method, value, lo_80, hi_80, fallback from latest_forecasts where job = {quote(job)} "
+        f"and series = any(array({first_series})) order by series, period limit {shown}",
+    )
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,0 +1,53 @@
+"""The job as the store knows it: its calendar and its methods."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from forecomb_db.errors import InputError
+from forecomb_db.jobs.plan import Plan, make_plan
+from forecomb_db.jobs.spec import JobSpec
+from forecomb_db.periods import Calendar
+from forecomb_db.stages.intake import refuse_changed_frequency
+from forecomb_db.store.connection import Connection
+from forecomb_db.store.queries import query, row
+
+
+@dataclass(frozen=True)
+class StoredJob:
+    calendar: Calendar | None
+    """None until a pull has stored something."""
+    last_period: int | None
+    longest_horizon: int
+    watermark: str | None
+    watermark_source: int | None
+
+
+def read_job(connection: Connection, job_id: int, job: JobSpec) -> StoredJob:
+    frequency, anchor, *rest = row(connection, "job_settings", job=job_id)
+    calendar = None if frequency is None else Calendar(frequency, anchor, job.timezone)
+    if calendar is not None:
+        refuse_changed_frequency(job, calendar, job.frequency)
+    return StoredJob(calendar, *rest)
+
+
+def register_methods(connection: Connection, job_id: int, kinds: Mapping[str, str]) -> dict[str, int]:
+    """Add the methods that are new, and return the number of every method that the job has ever had."""
+    stored = {name: kind for name, kind, _ in query(connection, "methods", job=job_id)}
+    for name, kind in kinds.items():
+        if stored.get(name, kind) != kind:
+            raise InputError(
+                f"this job has stored forecasts of the {stored[name]} method {name!r}, so the {kind} method of "
+                "that name needs another"
+            )
+    if new := [name for name in kinds if name not in stored]:
+        query(connection, "add_methods", job=job_id, names=new, kinds=[kinds[name] for name in new])
+    return {name: number for name, _, number in query(connection, "methods", job=job_id)}
+
+
+def register_plan(
+    connection: Connection, job_id: int, job: JobSpec, calendar: Calendar
+) -> tuple[Plan, dict[str, int]]:
+    externals = [name for name, kind, _ in query(connection, "methods", job=job_id) if kind == "external"]
+    plan = make_plan(job, calendar, externals if job.external else [])
+    query(connection, "lengthen_horizon", job=job_id, horizon=plan.horizon)
+    return plan, register_methods(connection, job_id, plan.kinds)

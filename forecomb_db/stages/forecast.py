@@ -1,0 +1,144 @@
+"""The forecast stage: each model appends its forecast at each origin that it still owes."""
+
+import time
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from forecomb_db.jobs.plan import PlannedModel
+from forecomb_db.models.replay import Memory, Outcome
+from forecomb_db.pipeline.forecasting import origins_due
+from forecomb_db.stages.shard import (
+    Pending,
+    Row,
+    Run,
+    Stored,
+    Tally,
+    Task,
+    commit_shard,
+    forecast_row,
+    issue_key,
+    read_series,
+)
+from forecomb_db.store import tables
+from forecomb_db.store.bulk import copy_rows, delete_rows, replace_rows
+from forecomb_db.store.connection import Connection, transaction
+from forecomb_db.store.queries import query
+
+LONGEST_MESSAGE = 500
+
+
+class StoredState(NamedTuple):
+    fingerprint: int
+    first_origin: int
+    origin: int
+    run_id: int
+    searched: int | None
+    refitted: int | None
+    state: bytes | None
+
+    def memory(self, model: PlannedModel) -> Memory | None:
+        """None, which asks for a fresh fit, if the state is damaged or another definition wrote it."""
+        if self.state is None or self.searched is None or self.refitted is None:
+            return None
+        checksum, numbers = self.state[:4], self.state[4:]
+        if self.fingerprint != model.fingerprint or checksum != _checksum(numbers):
+            return None
+        return Memory(np.frombuffer(numbers, "<f8").astype(float), self.searched, self.refitted)
+
+
+@dataclass
+class Results:
+    superseded: list[Row] = field(default_factory=list)
+    forecasts: list[Row] = field(default_factory=list)
+    problems: list[Row] = field(default_factory=list)
+    states: list[Row] = field(default_factory=list)
+    seconds: float = 0.0
+
+    def write(self, connection: Connection) -> None:
+        delete_rows(connection, tables.forecasts, self.superseded, supersede=True)
+        copy_rows(connection, tables.forecasts, self.forecasts)
+        copy_rows(connection, tables.problems, self.problems)
+        replace_rows(connection, tables.model_states, self.states)
+
+
+def prepare(run: Run, pending: Sequence[Pending]) -> None:
+    """No model needs anything from other series."""
+
+
+def process(run: Run, ids: Sequence[int], shared: None) -> Tally:
+    models = run.plan.models
+    with transaction(run.url, read_only=True) as connection:
+        shard = read_series(connection, run, Task.FORECAST, ids)
+        found = query(
+            connection, "model_states", series=list(ids), methods=run.ids([model.name for model in models])
+        )
+        states = {(series, method): StoredState(*state) for series, method, *state in found}
+    results = Results()
+    for model in models:
+        for stored in shard:
+            _advance(run, stored, model, states.get((stored.id, run.method_ids[model.name])), results)
+    tally = Tally(
+        model_forecasts=len(results.forecasts),
+        problems=len(results.problems),
+        model_cpu_seconds=results.seconds,
+    )
+    return commit_shard(run, Task.FORECAST, shard, results.write, tally)
+
+
+def _advance(
+    run: Run, stored: Stored, model: PlannedModel, before: StoredState | None, results: Results
+) -> None:
+    series = stored.series
+    origins = origins_due(run.plan, series, before.origin if before else None).tolist()
+    reissue = before is not None and before.origin == series.newest and before.run_id < stored.revised_run
+    if reissue:
+        origins = [series.newest]
+    if not origins:
+        return
+    started = time.process_time()
+    memory = before.memory(model) if before else None
+    outcomes = model.replay.run(series.filled, origins, start=series.start, series=series.name, memory=memory)
+    for outcome in outcomes:
+        _record(run, stored, model.name, outcome, results)
+    results.seconds += time.process_time() - started
+    key = issue_key(run, stored, model.name, origins[-1])
+    if before and reissue:
+        # The state stays as it was, so later origins do not depend on when a revision was pulled.
+        results.superseded.append(key)
+        results.states.append(before._asdict() | key)
+        return
+    state = key | {
+        "fingerprint": model.fingerprint,
+        "first_origin": before.first_origin if before else origins[0],
+    }
+    if (memory := outcome.memory) is not None:
+        numbers = memory.state.astype("<f8").tobytes()
+        state |= {
+            "searched": memory.searched,
+            "refitted": memory.refitted,
+            "state": _checksum(numbers) + numbers,
+        }
+    results.states.append(state)
+
+
+def _record(run: Run, stored: Stored, method: str, outcome: Outcome, results: Results) -> None:
+    if outcome.forecast is not None:
+        row = forecast_row(
+            run, stored, method, outcome.origin, outcome.forecast.mean, outcome.forecast.spread
+        )
+        results.forecasts.append(row)
+    elif outcome.problem is not None:
+        kind, message = outcome.problem
+        message = message.replace("\0", " ")[:LONGEST_MESSAGE]
+        results.problems.append(
+            issue_key(run, stored, method, outcome.origin) | {"kind": kind, "message": message}
+        )
+
+
+def _checksum(numbers: bytes) -> bytes:
+    # Kernels do not check their bounds, so a damaged state must never reach one.
+    return zlib.crc32(numbers).to_bytes(4)

@@ -1,0 +1,115 @@
+"""The combine stage, second pass: record the published forecast with its intervals.
+
+It waits for the first pass to finish, because intervals borrow from the errors of other series.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from forecomb_db.arrays import Ints
+from forecomb_db.pipeline.intervals import Calibration, Track, calibrate, score_lookback, width_lookback
+from forecomb_db.pipeline.publishing import needs_members, publish
+from forecomb_db.series import earliest_origin, to_grid
+from forecomb_db.stages.shard import (
+    Pending,
+    Row,
+    Run,
+    Stored,
+    Tally,
+    Task,
+    commit_shard,
+    first_origins,
+    issue_key,
+    origins_owed,
+    read_sample,
+    read_series,
+)
+from forecomb_db.store import tables
+from forecomb_db.store.bulk import copy_rows, delete_rows
+from forecomb_db.store.connection import Connection, transaction
+from forecomb_db.store.queries import query
+from forecomb_db.store.reading import USUAL_LEVELS, read_issues
+
+
+def prepare(run: Run, pending: Sequence[Pending]) -> Calibration:
+    plan = run.plan
+    with transaction(run.url, read_only=True) as connection:
+        firsts = first_origins(connection, run, [series.id for series in pending if series.done is None])
+    spans = {(firsts.get(series.id, series.first_due), series.newest) for series in pending}
+    origins = np.unique(np.concatenate([np.arange(first, last + 1) for first, last in spans]))
+    tracks = (
+        Track.of(series, issues[0], earliest_origin(issues, series.newest), plan.horizon)
+        for series, issues in read_sample(run, [plan.publish], int(origins[0]) - score_lookback(plan.horizon))
+    )
+    return calibrate(tracks, origins, plan.horizon, plan.levels)
+
+
+def process(run: Run, ids: Sequence[int], calibration: Calibration) -> Tally:
+    plan = run.plan
+    levels = None if plan.levels == USUAL_LEVELS else list(plan.levels)
+    superseded: list[Row] = []
+    with transaction(run.url, read_only=True) as connection:
+        shard = read_series(connection, run, Task.PUBLISH, ids)
+        due = _due(connection, run, shard, levels, superseded)
+        firsts = {series_id: int(origins[0]) for series_id, origins in due.items()}
+        methods = run.ids([plan.publish, *plan.members] if needs_members(plan) else [plan.publish])
+        reaches = {series_id: first - width_lookback(plan.horizon) for series_id, first in firsts.items()}
+        own = read_issues(connection, reaches, methods[:1])
+        others = read_issues(connection, firsts, methods[1:])
+        found = query(
+            connection, "fallbacks", series=list(firsts), firsts=list(firsts.values()), method=methods[0]
+        )
+        inherited = {(series_id, origin): codes for series_id, origin, codes in found}
+    rows = []
+    for stored in (stored for stored in shard if stored.id in due):
+        series, origins = stored.series, due[stored.id]
+        start = earliest_origin(own[stored.id], firsts[stored.id])
+        track = Track.of(series, own[stored.id][0], start, plan.horizon)
+        members = (
+            to_grid(others[stored.id], start, series.newest, plan.horizon) if needs_members(plan) else None
+        )
+        published = publish(plan, track, members, origins, calibration)
+        for origin, numbers, fallbacks in zip(
+            origins.tolist(), published.numbers, published.fallbacks, strict=True
+        ):
+            codes = fallbacks.tolist() if fallbacks.any() else inherited.get((stored.id, origin))
+            # A combiner's row is shorter than the horizon if the horizon grew after it was issued.
+            steps = numbers[~np.isnan(numbers[:, 0])].tolist()
+            row = {
+                "backfilled": origin < series.newest,
+                "numbers": steps,
+                "levels": levels,
+                "fallbacks": codes,
+            }
+            if steps:
+                rows.append(issue_key(run, stored, plan.publish, origin) | row)
+
+    def write(connection: Connection) -> None:
+        delete_rows(connection, tables.published, superseded, supersede=True)
+        copy_rows(connection, tables.published, rows)
+
+    return commit_shard(run, Task.PUBLISH, shard, write, Tally(published_forecasts=len(rows)))
+
+
+def _due(
+    connection: Connection,
+    run: Run,
+    shard: Sequence[Stored],
+    levels: list[float] | None,
+    superseded: list[Row],
+) -> dict[int, Ints]:
+    """The origins of each series that needs any. Re-issues are added to `superseded`."""
+    ids = [stored.id for stored in shard]
+    last = {series: rest for series, *rest in query(connection, "last_published", series=ids)}
+    firsts = first_origins(connection, run, [series for series in ids if series not in last])
+    wanted = [run.method_ids[run.plan.publish], levels]
+    due = {}
+    for stored in shard:
+        origin, run_id, *settings = last.get(stored.id) or [firsts[stored.id] - 1, run.id, *wanted]
+        origins = origins_owed(stored, origin, outdated=run_id < stored.recombine_run or settings != wanted)
+        if len(origins):
+            due[stored.id] = origins
+            if origins[0] == origin:
+                superseded.append({"series_id": stored.id, "origin": origin})
+    return due

@@ -1,0 +1,73 @@
+"""One runner for each job.
+
+The runner keeps a transaction open that holds two advisory locks, the job's and the run's. They go with the
+connection, so a killed runner leaves nothing behind, through a transaction pooler too. Every write checks
+the run's lock before it commits, so a runner that lost it, or its orphaned workers, store nothing more.
+"""
+
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from datetime import datetime
+from typing import Any
+
+import psycopg
+from psycopg.types.json import Jsonb
+
+from forecomb_db.errors import ForecombError, JobBusyError
+from forecomb_db.store.connection import Connection, connect, store_errors, transaction
+from forecomb_db.store.queries import query, row
+
+JOB_LOCKS, RUN_LOCKS = 0x66636A62, 0x6663726E
+PATIENCE_SECONDS = 0.5
+"""How long the server may take to notice that the last runner is gone."""
+
+
+class JobLock:
+    def __init__(self, url: str, holder: Connection, job_id: int) -> None:
+        self._url, self._holder, self.job_id = url, holder, job_id
+
+    def start_run(self, started: datetime, stage: str | None, definition: dict[str, Any]) -> int:
+        with transaction(self._url) as connection:
+            query(connection, "interrupt_runs", job=self.job_id)
+            (run_id,) = row(
+                connection,
+                "start_run",
+                job=self.job_id,
+                started=started,
+                stage=stage,
+                definition=Jsonb(definition),
+            )
+            query(self._holder, "try_lock", space=RUN_LOCKS, key=run_id)
+        return run_id
+
+
+@contextmanager
+def job_lock(url: str, name: str) -> Iterator[JobLock]:
+    with transaction(url) as connection:
+        query(connection, "add_job", name=name)
+        (job_id,) = row(connection, "job_id", name=name)
+    with store_errors(), closing(connect(url)) as holder:
+        # Any stricter level would pin a snapshot, and hold back vacuum for the whole run.
+        holder.execute("set transaction isolation level read committed")
+        query(holder, "lift_timeouts")
+        deadline = time.monotonic() + PATIENCE_SECONDS
+        while not row(holder, "try_lock", space=JOB_LOCKS, key=job_id)[0]:
+            if time.monotonic() > deadline:
+                raise JobBusyError(f"another runner holds the job {name!r}")
+            time.sleep(0.1)
+        try:
+            yield JobLock(url, holder, job_id)
+        finally:
+            # Ending the transaction frees the locks at once, and lets a pooler keep the connection.
+            with suppress(psycopg.Error):
+                holder.rollback()
+
+
+@contextmanager
+def guarded_transaction(url: str, run_id: int) -> Iterator[Connection]:
+    """A transaction that commits only while its run holds the job."""
+    with transaction(url) as connection:
+        yield connection
+        if not row(connection, "holds_job", space=RUN_LOCKS, run=run_id)[0]:
+            raise ForecombError("the run lost its hold on the job, so its unfinished work was not stored")

@@ -1,0 +1,231 @@
+"""The tables as they are today. The migrations build them, and a test compares the two.
+
+Periods and origins are whole numbers on the job's calendar (see `periods.py`); the views turn them into
+timestamps. The large tables have no foreign keys, whose checks would halve the speed of COPY.
+"""
+
+from typing import Any
+
+from sqlalchemy import (
+    ARRAY,
+    REAL,
+    BigInteger,
+    Boolean,
+    Column,
+    DateTime,
+    Double,
+    ForeignKey,
+    Identity,
+    Index,
+    Integer,
+    Interval,
+    LargeBinary,
+    MetaData,
+    PrimaryKeyConstraint,
+    SmallInteger,
+    Table,
+    Text,
+    UniqueConstraint,
+)
+from sqlalchemy.dialects.postgresql import JSONB
+
+SCHEMA = "forecomb_store"
+VIEW_SCHEMA = "forecomb"
+metadata = MetaData(schema=SCHEMA)
+
+
+def _required(kind: Any, *names: str, default: str | None = None) -> list[Column[Any]]:
+    return [Column(name, kind, nullable=False, server_default=default) for name in names]
+
+
+def _optional(kind: Any, *names: str) -> list[Column[Any]]:
+    return [Column(name, kind) for name in names]
+
+
+def _identity() -> Column[int]:
+    return Column("id", Integer, Identity(), primary_key=True)
+
+
+def _job_id() -> Column[int]:
+    return Column("job_id", Integer, ForeignKey("jobs.id"), nullable=False)
+
+
+def _superseded(table: Table) -> Table:
+    """Where a row goes when a later run replaces it."""
+    columns = [Column(column.name, column.type, nullable=column.nullable) for column in table.columns]
+    key = PrimaryKeyConstraint(*table.primary_key.columns.keys(), "run_id")
+    return Table(f"superseded_{table.name}", metadata, *columns, key)
+
+
+jobs = Table(
+    "jobs",
+    metadata,
+    _identity(),
+    Column("name", Text, nullable=False, unique=True),
+    # The calendar is fixed by the first pull that stores something: period p starts at epoch + p * period_length.
+    *_optional(Text, "frequency", "watermark"),
+    Column("epoch", DateTime),
+    Column("period_length", Interval),
+    Column("key_columns", ARRAY(Text)),
+    Column("last_period", Integer),
+    Column("watermark_source", BigInteger),
+    *_required(Integer, "longest_horizon", "leaderboard_run", default="0"),
+)
+
+RUN_COUNTS = (
+    "rows_read",
+    "rows_held_back",
+    "actuals_new",
+    "actuals_revised",
+    "external_forecasts",
+    "model_forecasts",
+    "combined_forecasts",
+    "published_forecasts",
+    "series_scored",
+    "problems",
+)
+RUN_SECONDS = (
+    "pull_seconds",
+    "forecast_seconds",
+    "combine_seconds",
+    "score_seconds",
+    "model_cpu_seconds",
+    "combiner_cpu_seconds",
+)
+runs = Table(
+    "runs",
+    metadata,
+    _identity(),
+    _job_id(),
+    *_required(DateTime(timezone=True), "started_at"),
+    Column("finished_at", DateTime(timezone=True)),
+    *_required(Text, "status"),
+    *_optional(Text, "stage", "error", "warning"),
+    *_required(JSONB, "definition"),
+    *_required(BigInteger, *RUN_COUNTS, default="0"),
+    *_required(Double, *RUN_SECONDS, default="0"),
+    Index("runs_by_job", "job_id", "id"),
+)
+
+methods = Table(
+    "methods",
+    metadata,
+    _identity(),
+    _job_id(),
+    *_required(Text, "name", "kind"),
+    UniqueConstraint("job_id", "name"),
+)
+
+series = Table(
+    "series",
+    metadata,
+    _identity(),
+    _job_id(),
+    *_required(Text, "name"),
+    *_required(ARRAY(Text), "keys"),
+    *_optional(Integer, "first_period", "last_period", "newest_origin"),
+    # The last run that changed: anything; the actuals behind the newest origin; anything that was combined
+    # at the newest origin; errors already scored.
+    *_required(Integer, "n", "changed_run", "revised_run", "recombine_run", "rescore_run", default="0"),
+    UniqueConstraint("name", "job_id"),
+    Index("series_by_job", "job_id"),
+)
+
+actuals = Table(
+    "actuals",
+    metadata,
+    *_required(Double, "value"),
+    # The MASE denominator up to this period, kept by the score stage for the periods that are origins.
+    Column("scale", Double),
+    *_required(Integer, "series_id", "period", "run_id"),
+    PrimaryKeyConstraint("series_id", "period"),
+)
+superseded_actuals = _superseded(actuals)
+
+# One row for each series, method and origin. Step 1 stands apart from the later steps because an array
+# costs 21 bytes however short it is. NaN marks a step without a value.
+forecasts = Table(
+    "forecasts",
+    metadata,
+    *_required(Double, "first_value"),
+    *_required(REAL, "first_spread"),
+    *_required(Integer, "series_id", "method_id", "origin", "run_id"),
+    *_required(Boolean, "backfilled"),
+    Column("later_values", ARRAY(Double)),
+    Column("later_spreads", ARRAY(REAL)),
+    # Combiners only. Each array runs over steps, and `weights` over steps and then `members`.
+    Column("fallbacks", ARRAY(SmallInteger)),
+    *_optional(ARRAY(Integer), "members", "n_train"),
+    *_optional(ARRAY(Double), "weights", "intercepts", "parameters"),
+    PrimaryKeyConstraint("series_id", "method_id", "origin"),
+)
+superseded_forecasts = _superseded(forecasts)
+
+published = Table(
+    "published",
+    metadata,
+    *_required(Integer, "series_id", "origin", "method_id", "run_id"),
+    *_required(Boolean, "backfilled"),
+    # For each step: the point, then the lower and the upper bound at each level. NULL levels are 80 and 95.
+    *_required(ARRAY(Double), "numbers"),
+    Column("levels", ARRAY(Double)),
+    Column("fallbacks", ARRAY(SmallInteger)),
+    PrimaryKeyConstraint("series_id", "origin"),
+)
+superseded_published = _superseded(published)
+
+model_states = Table(
+    "model_states",
+    metadata,
+    *_required(BigInteger, "fingerprint"),
+    *_required(Integer, "series_id", "method_id", "first_origin", "origin", "run_id"),
+    *_optional(Integer, "searched", "refitted"),
+    # A CRC-32, then little-endian doubles. NULL after a failure.
+    Column("state", LargeBinary),
+    PrimaryKeyConstraint("series_id", "method_id"),
+)
+
+# A series is pending for a task until this row carries its `changed_run` and the plan's fingerprint.
+progress = Table(
+    "progress",
+    metadata,
+    *_required(BigInteger, "fingerprint"),
+    *_required(Integer, "series_id", "changed_run", "origin", "run_id"),
+    *_required(SmallInteger, "task"),
+    PrimaryKeyConstraint("series_id", "task"),
+)
+
+# Running sums, in the order of `accuracy.Sum`: for each step in `sums`, over all steps in `totals`.
+accuracy = Table(
+    "accuracy",
+    metadata,
+    *_required(Integer, "series_id", "method_id"),
+    *_required(Boolean, "backfilled"),
+    *_required(ARRAY(Double), "totals", "sums"),
+    PrimaryKeyConstraint("series_id", "method_id", "backfilled"),
+)
+
+leaderboard = Table(
+    "leaderboard",
+    metadata,
+    *_required(Integer, "method_id"),
+    *_required(Boolean, "backfilled"),
+    *_required(ARRAY(Double), "totals"),
+    PrimaryKeyConstraint("method_id", "backfilled"),
+)
+
+problems = Table(
+    "problems",
+    metadata,
+    *_required(Integer, "series_id", "method_id", "origin", "run_id"),
+    *_required(Text, "kind", "message"),
+    PrimaryKeyConstraint("series_id", "method_id", "origin", "run_id"),
+)
+
+alerts = Table(
+    "alerts",
+    metadata,
+    *_required(Integer, "series_id", "period"),
+    *_required(Text, "kind", "message"),
+    PrimaryKeyConstraint("series_id", "kind", "period"),
+)
