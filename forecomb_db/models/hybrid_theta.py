@@ -59,7 +59,7 @@ def shrunken_indices(y: Floats, season: int) -> Floats:
     periods = np.arange(len(trend)) + season // 2
     noise = y[periods] / trend - indices[periods % season]
     sampling_variance = noise @ noise / (len(noise) - season) * season / len(noise)
-    share = min(1.0, (season - 3) * sampling_variance / np.sum((indices - 1) ** 2))
+    share = np.minimum(1.0, (season - 3) * sampling_variance / np.sum((indices - 1) ** 2))
     return share + (1 - share) * indices
 
 

@@ -36,7 +36,9 @@ class Elm(Model):
 
 
 def ridge(features: Floats, targets: Floats) -> Floats:
-    """A weight for each row of `features`, then the intercept; the penalty by generalised cross-validation."""
+    """A weight for each row of `features`, then the intercept. Generalised cross-validation sets the
+    penalty.
+    """
     size, means = len(targets), features.mean(axis=1)
     centred, deviations = features - means[:, None], targets - targets.mean()
     strengths, directions = np.linalg.eigh(centred @ centred.T)

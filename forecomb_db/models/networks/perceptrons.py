@@ -7,7 +7,7 @@ from forecomb_db.arrays import Floats
 COLD_EPOCHS, COLD_STEP = 100, 0.05
 WARM_EPOCHS, WARM_STEP = 12, 0.005
 LARGEST_STEP = 0.5
-DECAY = 0.05
+PRIOR_PRECISION = 4.0
 
 
 class Perceptrons:
@@ -27,23 +27,24 @@ class Perceptrons:
     def train(self, inputs: Floats, targets: Floats) -> None:
         """Resilient backpropagation (iRprop−): each weight's step grows while its gradient keeps its sign."""
         epochs, first_step = (WARM_EPOCHS, WARM_STEP) if self.is_warm else (COLD_EPOCHS, COLD_STEP)
+        decay = PRIOR_PRECISION * _noise_variance(inputs, targets)
         single_inputs, single_targets = inputs.astype(np.float32), targets.astype(np.float32)
         steps, previous = np.full_like(self.weights, first_step), np.zeros_like(self.weights)
         for _ in range(epochs):
-            direction = np.sign(self.gradient(single_inputs, single_targets))
+            direction = np.sign(self.gradient(single_inputs, single_targets, decay))
             agreement = direction * previous
             steps *= 1 + agreement * (0.35 - 0.15 * agreement)  # 1.2 if the sign held, 0.5 if it flipped
             np.minimum(steps, LARGEST_STEP, out=steps)
             previous = direction * (agreement >= 0)
             self.weights -= previous * steps
 
-    def gradient(self, inputs: np.ndarray, targets: np.ndarray) -> np.ndarray:
-        """Of half the sum of each network's squared errors and of DECAY times its squared weights."""
+    def gradient(self, inputs: np.ndarray, targets: np.ndarray, decay: float) -> np.ndarray:
+        """Of half the sum of each network's squared errors and of `decay` times its squared weights."""
         repeats, hidden, _ = self._shape
         first, second, bias = self._layers(self.weights)
         activations = np.tanh(first @ inputs).reshape(repeats, hidden, -1)
         errors = second @ activations + (bias - targets)
-        gradient = DECAY * self.weights
+        gradient = decay * self.weights
         by_first, by_second, by_bias = self._layers(gradient)
         by_bias += errors.sum(axis=2, keepdims=True)
         by_second += errors @ activations.mT
@@ -60,3 +61,12 @@ class Perceptrons:
             flat[split:-repeats].reshape(repeats, 1, hidden),
             flat[-repeats:].reshape(repeats, 1, 1),
         )
+
+
+def _noise_variance(inputs: Floats, targets: Floats) -> float:
+    """What a linear autoregression leaves. Weight decay helps noisy series, and hurts smooth ones."""
+    spare = len(targets) - len(inputs)
+    if spare < 2:
+        return 1.0
+    weights = np.linalg.solve(inputs @ inputs.T + 1e-6 * np.eye(len(inputs)), inputs @ targets)
+    return float(np.sum((targets - weights @ inputs) ** 2)) / spare

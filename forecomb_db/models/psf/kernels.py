@@ -8,7 +8,7 @@ from forecomb_db.numerics.jit import kernel
 
 @kernel
 def best_clusters(ordered: Floats, fewest: int, most: int) -> Floats:
-    """The rising centres of the k-means clustering with the best silhouette, for k from `fewest` to `most`."""
+    """The rising centres of the k-means split with the best silhouette, for k from `fewest` to `most`."""
     size, distinct = len(ordered), 1
     totals = np.zeros(size + 1)
     for i in range(size):

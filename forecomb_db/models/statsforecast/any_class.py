@@ -26,14 +26,19 @@ class Statsforecast(Model):
         try:
             model.fit(task.y.copy())
         except NotImplementedError as refusal:
-            # The library's way to say that a series is too short.
+            # How the automatic classes say that a series is too short.
             raise Unsuitable(f"{self.class_name} refuses the series: {refusal}") from None
-        return Forecast(np.array(model.predict(task.horizon)["mean"], float), _variance(model, task.horizon))
+        mean = np.array(model.predict(task.horizon)["mean"], float)
+        if np.isnan(mean).any():
+            raise Unsuitable(f"{self.class_name} gave NaN, as it does when a series is too short for it")
+        return Forecast(mean, _variance(model, task.horizon))
 
     def objection(self, frequency: str, seasons: tuple[float, ...]) -> str | None:
         classes = _classes()
         if self.class_name not in classes:
-            return f"statsforecast has no class {self.class_name!r}. {suggestion(self.class_name, classes)}"
+            spelt = [name for name in classes if name.lower() == self.class_name.lower()]
+            hint = f"Did you mean {spelt[0]!r}?" if spelt else f"Choose from: {', '.join(classes)}."
+            return f"statsforecast has no class {self.class_name!r}. {hint}"
         parameters = inspect.signature(classes[self.class_name]).parameters
         for key, value in (self.model_extra or {}).items():
             if key not in parameters:
@@ -53,7 +58,7 @@ class Statsforecast(Model):
         arguments = dict(self.model_extra or {})
         if season_length := inspect.signature(kind).parameters.get("season_length"):
             whole = [round(season) for season in seasons] or [1]
-            takes_several = list in map(get_origin, get_args(season_length.annotation))
+            takes_several = any(get_origin(form) is list for form in get_args(season_length.annotation))
             arguments.setdefault("season_length", whole if takes_several and len(whole) > 1 else whole[0])
         return kind(**arguments)
 

@@ -26,7 +26,12 @@ class Ces(Model):
                 fixed = dict(zip(PARAMETERS, task.state[1:], strict=False))
         # The seasonal kinds have up to five degrees of freedom.
         season = task.season if len(task.y) > 6 else 1
-        fit = auto_ces(in_units(task.y, unit), season, model=seasonality, nmse=1, **fixed)
+        try:
+            fit = auto_ces(in_units(task.y, unit), season, model=seasonality, nmse=1, **fixed)
+        except Exception as error:
+            if "no model able to be fitted" not in str(error):
+                raise
+            raise Unsuitable("has no finite likelihood here, as on a series that repeats exactly") from None
         parameters = np.array([fit["par"][name] for name in PARAMETERS])
         response = impulse_response(fit["seasontype"], parameters, fit["m"], task.horizon)
         return Forecast(
