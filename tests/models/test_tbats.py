@@ -214,7 +214,8 @@ def test_an_update_keeps_the_parameters_and_a_refit_nears_a_fresh_search():
     np.testing.assert_array_equal(updated.state, state)
     np.testing.assert_allclose(updated.mean, fresh.mean, rtol=0.02)
     best, searched = candidates(refitted, (12,))[0], {fit.form: fit.aicc for fit in candidates(fresh, (12,))}
-    assert best.aicc == pytest.approx(searched[best.form], abs=0.5)
+    change_of_unit = 2 * len(y) * np.log(refitted.state[0] / fresh.state[0])
+    assert best.aicc + change_of_unit == pytest.approx(searched[best.form], abs=0.1)
 
 
 @pytest.mark.parametrize("refit", [True, False])

@@ -10,7 +10,7 @@ from forecomb_db.models.base import in_units
 from forecomb_db.models.tbats import kernels
 from forecomb_db.models.tbats.form import BETA, GAMMAS, Form, Trend, layout_of
 
-REFIT_ITERATIONS = 3
+REFIT_ITERATIONS = 6
 NEGLIGIBLE_GAIN = 0.05
 """Estimation stops when a step improves the AICc by less."""
 LEAST_VARIANCE = 1e-20

@@ -16,8 +16,8 @@ from forecomb_db.models.tbats.kernels import smoothing_errors
 ALPHAS = (0.05, 0.2, 0.5, 1.0)
 OMEGAS = (1.0, 0.5, 0.0)
 FEWEST_CYCLES = 1.5
-MOST_PROPOSALS = 4
-PROPOSAL_MARGIN = 10.0
+MOST_PROPOSALS = 6
+PROPOSAL_MARGIN = 16.0
 """How far a proposal's AICc may lie behind the best."""
 
 

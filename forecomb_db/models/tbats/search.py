@@ -9,11 +9,13 @@ from forecomb_db.models.tbats.harmonics import Proposal, propose
 SEARCH_ITERATIONS = 20
 LARGEST_ORDER = 5
 QUICK = 0.3
-MOST_KEPT = 10
-KEEPING_MARGIN = 10.0
+MOST_KEPT = 16
+KEEPING_MARGIN = 14.0
 """How far a candidate's AICc may lie behind the best for it to be kept until the next search."""
 LARGE_MODEL = 16
 """Beyond this many harmonics, fits are costly and fewer forms are tried."""
+LONG_SERIES = 400
+"""Beyond this length, neighbouring proposals forecast almost alike."""
 
 
 def search(sample: Sample, seasons: tuple[float, ...]) -> list[Fit]:
@@ -21,6 +23,8 @@ def search(sample: Sample, seasons: tuple[float, ...]) -> list[Fit]:
     proposals = propose(sample, seasons)
     if sum(proposals[0].form.harmonics) > LARGE_MODEL:
         proposals = proposals[:1]
+    elif len(sample.values) > LONG_SERIES:
+        proposals = proposals[:2]
     fits = ranked([fit for proposal in proposals for fit in _with_trends(sample, proposal)])
     if not fits:
         return []
