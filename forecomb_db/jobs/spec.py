@@ -5,6 +5,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, Field, StrictBool, field_validator
 
+from forecomb_db.jobs.schedule import ScheduleSpec
 from forecomb_db.options import Options, suggestion
 from forecomb_db.periods import checked_frequency
 from forecomb_db.sources.spec import ExternalSpec, SourceSpec
@@ -37,8 +38,8 @@ class ScoreSpec(Options):
     mase_lag: Count | Literal["season"] = 1
 
 
-class ScheduleSpec(Options):
-    cron: str
+class RetentionSpec(Options):
+    periods: Count
 
 
 class JobSpec(Options):
@@ -53,6 +54,7 @@ class JobSpec(Options):
     score: ScoreSpec = ScoreSpec()
     external: list[ExternalSpec] = Field(default_factory=list)
     schedule: ScheduleSpec | None = None
+    retention: RetentionSpec | None = None
 
     @field_validator("timezone")
     @classmethod
