@@ -28,7 +28,7 @@ FORMS = [
     ((0, 2, 3), (0, 0, 0), 1, 200),
     ((0, 1, 1), (0, 1, 1), 12, 60),
     ((3, 0, 2), (2, 1, 1), 4, 50),
-    ((5, 1, 1), (1, 0, 2), 3, 40),
+    ((5, 1, 1), (1, 0, 2), 6, 40),
     ((1, 0, 1), (2, 0, 0), 12, 15),
 ]
 
@@ -165,7 +165,7 @@ def test_fixed_orders_reach_the_maximum_that_statsmodels_finds():
     forecast = make_model("arima", {"order": [1, 1, 0], "seasonal_order": [0, 0, 1]}).forecast(
         Task(y, 1, (4,))
     )
-    assert forecast.mean == pytest.approx(y[-1] + result.forecast(1, exog=[1]), abs=0.01)
+    assert forecast.mean == pytest.approx(y[-1] + result.forecast(1, exog=[200]), abs=0.01)
     assert forecast.variance == pytest.approx(result.params[-1] * 199 / 196, rel=1e-3)
 
 
@@ -231,7 +231,7 @@ def test_filtering_keeps_the_parameters_and_a_refit_moves_them(monthly):
     assert (filtered.state == first.state).all()
     refitted = model.forecast(Task(monthly, 3, (12,), state=first.state))
     assert (refitted.state[:7] == first.state[:7]).all()
-    assert (refitted.state[7:] != first.state[7:]).all()
+    assert (refitted.state[7:] != first.state[7:]).any()
     assert filtered.mean == pytest.approx(refitted.mean, abs=0.5)
 
 

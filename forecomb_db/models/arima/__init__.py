@@ -96,7 +96,7 @@ class Arima(Model):
         smallest_root = 1.0 if self.order or self.seasonal_order else SMALLEST_ROOT
         arma = None
         if start is not None and ((limits[0] <= start.orders) & (start.orders <= limits[1])).all():
-            arma = reestimate(series, start, smallest_root)
+            arma = reestimate(series, start)
         arma = arma or select(series, limits, smallest_root)
         if arma is None:
             raise Unsuitable("has too few observations for these orders")

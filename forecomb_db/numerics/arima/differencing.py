@@ -55,7 +55,7 @@ def kpss(y: Floats, lags: int) -> float:
 
 
 @kernel
-def _local_fit(values: Floats, at: int, window: int, linear: bool) -> float:
+def _local_fit(values: Floats, at: int, window: int, linear: np.bool_) -> float:
     """The tricube-weighted local constant or line at one position, which may lie just outside."""
     n = len(values)
     first = max(min(at - window // 2, n - window), 0)
@@ -78,10 +78,10 @@ def _local_fit(values: Floats, at: int, window: int, linear: bool) -> float:
 
 
 @kernel
-def _loess(values: Floats, window: int, linear: bool) -> Floats:
+def _loess(values: Floats, window: int, linear: np.bool_) -> Floats:
     """Local fits a tenth of the window apart, joined by straight lines: linear time at any window."""
     smooth, left = np.empty(len(values)), 0
-    smooth[0] = _local_fit(values, np.int64(0), window, linear)
+    smooth[0] = _local_fit(values, np.int64(0), window, linear)  # type: ignore[arg-type]
     while left < len(values) - 1:
         right = min(left + (window + 9) // 10, len(values) - 1)
         smooth[right] = _local_fit(values, right, window, linear)
@@ -108,8 +108,9 @@ def seasonal_strength(y: Floats, season: int) -> float:
 
     Only this one number is needed, at every origin, and a library's STL would cost more than the fit.
     """
+    # numba would compile a kernel once more for every literal passed to it: hence the casts.
     n, flat, sloping = len(y), np.bool_(False), np.bool_(True)
-    window = np.int64(SEASONAL_WINDOW)
+    window: int = np.int64(SEASONAL_WINDOW)  # type: ignore[assignment]
     trend_window = int(np.ceil(1.5 * season / (1.0 - 1.5 / window))) | 1
     trend, adjusted, cycles = np.zeros(n), np.empty(n), np.empty(n + 2 * season)
     for _ in range(2):
@@ -122,7 +123,9 @@ def seasonal_strength(y: Floats, season: int) -> float:
             for i in range(-1, count + 1):
                 value = smooth[i] if 0 <= i < count else _local_fit(same_phase, i, window, flat)
                 cycles[phase + (i + 1) * season] = value
-        averaged = _moving_average(_moving_average(_moving_average(cycles, season), season), np.int64(3))
+        averaged = cycles
+        for span in (season, season, 3):
+            averaged = _moving_average(averaged, span)
         low_pass = _loess(averaged, season | 1, sloping)
         for t in range(n):
             adjusted[t] = y[t] - cycles[t + season] + low_pass[t]

@@ -112,13 +112,13 @@ def residuals(data: tuple[Floats, Ints, int, float, bool], parameters: Floats, o
 
 @kernel
 def _undo_differences(values: Floats, start: int, lags: Ints) -> None:
-    """Continue from `start` the series whose differences at these lags are found there."""
-    for step in range(len(lags)):
-        for t in range(min(start, len(values)) - 1, lags[step] - 1, -1):
-            values[t] -= values[t - lags[step]]
-    for step in range(len(lags) - 1, -1, -1):
-        for t in range(lags[step], len(values)):
-            values[t] += values[t - lags[step]]
+    """`values` holds a series up to `start` and its differences after it: turn those into the series."""
+    for lag in lags:
+        for t in range(start - 1, lag - 1, -1):
+            values[t] -= values[t - lag]
+    for lag in lags:
+        for t in range(lag, len(values)):
+            values[t] += values[t - lag]
 
 
 @kernel

@@ -8,11 +8,13 @@ from forecomb_db.arrays import Floats, Ints
 from forecomb_db.numerics.arima.differencing import NEGLIGIBLE, moments
 from forecomb_db.numerics.arima.filter import predict
 from forecomb_db.numerics.arima.polynomials import CONSTANT
-from forecomb_db.numerics.arima.search import FINE, estimate, stepwise, well_inside
+from forecomb_db.numerics.arima.search import FINE, estimate, stepwise
 
 HIGHEST_ORDER, HIGHEST_SEASONAL_ORDER = 5, 2
 SMALLEST_ROOT = 1.01
 LONGEST_EXACT_SEARCH = 150
+LONGEST_SEARCH, CYCLES_SEARCHED = 1000, 10
+"""Orders are chosen on the latest so many values or seasons, whichever is more; parameters on all."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,22 +70,22 @@ def select(series: Differenced, limits: Ints, smallest_root: float, regressors: 
     mean, deviation = moments(series.w)
     if deviation < NEGLIGIBLE:
         return Arma(np.array([0, 0, 0, 0, 1], np.int64), np.array([mean]))
-    w, season = series.w / deviation, series.season
+    season = series.season
+    w = series.w[-max(LONGEST_SEARCH, CYCLES_SEARCHED * season) :] / deviation
     # The conditional likelihood is cheaper, but ignores as many values as the autoregression has lags.
     exact = len(w) <= max(LONGEST_EXACT_SEARCH, 4 * season)
     orders, x, score = stepwise(w, season, limits, regressors, smallest_root, exact)
     if score == np.inf:
         return None
     found = Arma(orders, x).scaled(deviation)
-    return reestimate(series, found, smallest_root) or found
+    return reestimate(series, found) or found
 
 
-def reestimate(series: Differenced, start: Arma, smallest_root: float) -> Arma | None:
-    """The exact likelihood's maximum near `start`, or None if that is not admissible."""
+def reestimate(series: Differenced, start: Arma) -> Arma | None:
+    """The exact likelihood's maximum near `start`, or None if the likelihood is degenerate."""
     deviation = moments(series.w)[1]
     if deviation < NEGLIGIBLE:
         return None
     arma = start.scaled(1 / deviation)
     deviance = estimate(series.w / deviation, arma.orders, series.season, arma.x, True, FINE)
-    admissible = deviance < np.inf and well_inside(arma.x, arma.orders, smallest_root)
-    return arma.scaled(deviation) if admissible else None
+    return arma.scaled(deviation) if deviance < np.inf else None

@@ -112,7 +112,7 @@ def _fit_errors(basis: Floats, target: Floats) -> tuple[Arma, Floats]:
 @kernel
 def _whitened(basis: Floats, errors: Floats, orders: Ints, x: Floats) -> Floats:
     """The standardised prediction errors of each row of the basis, and last those of `errors`."""
-    ar, ma = expanded(in_every_lane(x), orders, np.int64(1))
+    ar, ma = expanded(in_every_lane(x), orders, np.int64(1))  # type: ignore[arg-type]
     rows, n = len(basis) + 1, len(errors)
     white, values = np.empty((rows, n)), np.empty((n, LANES))
     for first in range(0, rows, LANES):

@@ -38,7 +38,9 @@ def estimate(w: Floats, orders: Ints, season: int, x: Floats, exact: bool, preci
         centre = x[count - 1]
         x[count - 1], lower[count - 1], upper[count - 1] = 0.0, -np.inf, np.inf
     data = (w, orders, season, centre, exact)
-    squares = minimise(residuals, data, x, lower, upper, n, MOST_ITERATIONS, precision / n)
+    # Capped, so that a long series takes no more iterations than a short one.
+    tolerance = precision / min(n, 1000)
+    squares = minimise(residuals, data, x, lower, upper, n, MOST_ITERATIONS, tolerance)
     if orders[CONSTANT]:
         x[count - 1] += centre
     return n * np.log(max(squares / n, 1e-20))
@@ -55,7 +57,7 @@ def penalty(parameters: int, n: int) -> float:
 
 
 @kernel
-def well_inside(x: Floats, orders: Ints, radius: float) -> bool:
+def _well_inside(x: Floats, orders: Ints, radius: float) -> bool:
     """Whether the roots of the two non-seasonal factors lie beyond `radius`.
 
     A seasonal root next to the unit circle is welcome: that is how a fixed seasonal pattern looks.
@@ -113,8 +115,8 @@ def stepwise(
         count += 1
         score = penalty(len(trial) + regressors, len(w))
         if score < np.inf:
-            score += estimate(w, orders, season, trial, exact, np.float64(ROUGH))
-        if score < best_score and well_inside(trial, orders, radius):
+            score += estimate(w, orders, season, trial, exact, ROUGH)
+        if score < best_score and _well_inside(trial, orders, radius):
             best, best_x, best_score = orders, trial, score
             move = min(move, 0)
     return best, best_x, best_score
