@@ -1,7 +1,8 @@
 """Run one combiner at some origins of one series: screen, train, fall back and combine."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from contextlib import suppress
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -178,12 +179,22 @@ def _by_members(taking_part: Bools) -> Iterator[tuple[Ints, Ints]]:
 
 
 def _fit(combiner: Trained, training: Training) -> Fit:
-    if not combiner.exact_members_win or (erring := training.errors.any(axis=1)).all():
-        return combiner.fit(training)
-    weights, rest = normalised(~erring), erring.all(axis=1)
-    intercepts, parameters = np.zeros(len(rest)), np.full(len(rest), np.nan)
-    if rest.any():
-        parts = (getattr(training, field.name) for field in fields(training))
-        fit = combiner.fit(Training(*(p[rest] if isinstance(p, np.ndarray) else p for p in parts)))  # type: ignore[arg-type]
-        weights[rest], intercepts[rest], parameters[rest] = fit.weights, fit.intercepts, fit.parameters
+    exact = ~training.errors.any(axis=1) & combiner.exact_members_win
+    if not exact.any():
+        with suppress(np.linalg.LinAlgError):
+            return combiner.fit(training)
+    # NaN, which means no solution, wherever no member is exact.
+    weights = normalised(np.asarray(exact))
+    intercepts, parameters = np.zeros(len(weights)), np.full(len(weights), np.nan)
+    rest = np.flatnonzero(np.isnan(weights[:, 0]))
+    batches = [rest] if len(rest) else []
+    while batches:
+        cases = batches.pop()
+        try:
+            fit = combiner.fit(training.only(cases))
+        except np.linalg.LinAlgError:
+            # One case fails a whole batch: halve it until that case is alone.
+            batches += np.array_split(cases, 2) if len(cases) > 1 else []
+        else:
+            weights[cases], intercepts[cases], parameters[cases] = fit.weights, fit.intercepts, fit.parameters
     return Fit(weights, intercepts, parameters)

@@ -1,9 +1,10 @@
 """What a combiner implements. Windows, screening, missing members and fallbacks are handled for it."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
-from typing import ClassVar, Literal
+from dataclasses import dataclass, fields, replace
+from typing import Any, ClassVar, Literal, Self
 
+import numpy as np
 from pydantic import Field, PositiveInt
 
 from forecomb_db.arrays import Bools, Floats, Ints
@@ -51,6 +52,13 @@ class Training:
     scales: Floats
     """Case × row: the MASE denominator when that row was forecast; NaN where there was none."""
     job_errors: JobErrors | None
+
+    def only(self, cases: Ints) -> Self:
+        parts = {field.name: getattr(self, field.name) for field in fields(self)}
+        arrays: dict[str, Any] = {
+            name: part[cases] for name, part in parts.items() if isinstance(part, np.ndarray)
+        }
+        return replace(self, **arrays)
 
 
 @dataclass(frozen=True, slots=True)

@@ -18,10 +18,11 @@ def least_squares(free: Floats, regressors: Floats, targets: Floats) -> tuple[Fl
     coefficients have the least norm, which makes them the same in any units.
     """
     split, end = free.shape[2], free.shape[2] + regressors.shape[2]
-    factor = np.linalg.qr(np.concatenate([free, regressors, targets[:, :, None]], axis=2), mode="r")
+    columns = np.concatenate([free, regressors, targets[:, :, None]], axis=2)
+    factor = np.asarray(np.linalg.qr(columns, mode="r"))
     triangle, right = factor[:, split:end, split:end], factor[:, split:end, end:]
     cutoff = negligible(triangle, factor[:, :, split:end])
-    regular = (np.abs(triangle.diagonal(axis1=1, axis2=2)) > DOUBT * cutoff).all(axis=1)
+    regular = np.abs(triangle.diagonal(axis1=1, axis2=2)).min(axis=1, initial=np.inf) > DOUBT * cutoff[:, 0]
     solution = np.empty(right.shape)
     solution[regular] = np.linalg.solve(triangle[regular], right[regular])
     if not regular.all():
@@ -46,11 +47,3 @@ def centred(values: Floats, known: Bools) -> tuple[Floats, Floats]:
     """Case × row × column values less their means over the known rows, and those means."""
     means = values.sum(axis=1) / known.sum(axis=1, keepdims=True)
     return (values - means[:, None, :]) * known[:, :, None], means
-
-
-def components(columns: Floats) -> tuple[Floats, Floats]:
-    """Orthonormal principal components of one matrix, and the map from their coefficients to its own."""
-    spread = columns - columns.mean(axis=0)
-    scores, singular, directions = np.linalg.svd(spread, full_matrices=False)
-    kept = singular > negligible(spread[None], columns[None])[0]
-    return scores[:, kept], directions[kept].T / singular[kept]

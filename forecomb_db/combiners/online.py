@@ -9,7 +9,7 @@ from forecomb_db.arrays import Floats
 from forecomb_db.combiners.base import Fit, Trained, Training
 from forecomb_db.combiners.weights import squared_error
 
-RATES = 2.0 ** np.arange(-6, 3)
+RATES = np.exp2(np.arange(-6.0, 3.0))
 
 
 class _Online(Trained):

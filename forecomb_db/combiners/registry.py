@@ -29,7 +29,7 @@ BUILT_IN = {
     "lsnctw": "regression:TimeVaryingNoConstant",
     "ls_aae": "regression:ArimaErrors",
     "lstw_aae": "regression:TimeVaryingArimaErrors",
-    "lad": "regression:LeastAbsolute",
+    "lad": "absolute:LeastAbsolute",
     "csr": "regression:CompleteSubsets",
     "ridge": "penalised:Ridge",
     "lasso": "penalised:Lasso",

@@ -11,7 +11,7 @@ from pydantic import Field, PositiveInt
 
 from forecomb_db.arrays import Floats, Ints
 from forecomb_db.combiners.base import FEWEST_ERRORS, Fit, Trained, Training
-from forecomb_db.combiners.linear import components, least_squares
+from forecomb_db.combiners.linear import least_squares
 from forecomb_db.combiners.weights import shared_among_twins
 
 MOST_SUBSETS = 500
@@ -131,7 +131,7 @@ class ArimaErrors(Regression):
                 slopes, path = regression_with_arima_errors(
                     training.actuals[case, known], past[case, known], ahead
                 )
-                weights[case], values[case] = slopes[: weights.shape[1]], path[-1]
+                weights[case], values[case] = slopes[: len(training.members)], path[-1]
         return Fit(weights, values - (weights * training.latest).sum(axis=1))
 
 
@@ -148,34 +148,6 @@ class TimeVaryingArimaErrors(ArimaErrors):
         future = np.zeros((len(past), past.shape[2]))
         future[:, : len(training.members)] = training.latest
         return past, future
-
-
-class LeastAbsolute(Regression):
-    """Least absolute deviations with an intercept."""
-
-    def fit(self, training: Training) -> Fit:
-        weights, intercepts = np.empty(training.latest.shape), np.empty(len(training.latest))
-        for case, known in enumerate(training.known):
-            forecasts, actuals = training.forecasts[case, known], training.actuals[case, known]
-            weights[case] = _median_regression(forecasts, actuals)
-            intercepts[case] = np.median(actuals - forecasts @ weights[case])
-        return Fit(weights, intercepts)
-
-
-def _median_regression(forecasts: Floats, actuals: Floats) -> Floats:
-    """The slopes, as the multipliers of the dual linear programme, which has one constraint for each."""
-    from scipy.optimize import linprog
-
-    scores, to_weights = components(forecasts)
-    # The solver's tolerances are absolute, so give it only what least squares leaves, in its own units.
-    start = scores.T @ (actuals - actuals.mean())
-    residuals = actuals - actuals.mean() - scores @ start
-    unit = np.abs(residuals).mean() or 1.0
-    constraints = np.vstack([np.ones(len(actuals)), scores.T])
-    solved = linprog(-residuals / unit, A_eq=constraints, b_eq=np.zeros(len(constraints)), bounds=(-1, 1))
-    if not solved.success:
-        return np.full(forecasts.shape[1], np.nan)
-    return to_weights @ (start - unit * solved.eqlin.marginals[1:])
 
 
 class CompleteSubsets(Regression):

@@ -92,7 +92,7 @@ def parse_combiner(entry: str | Mapping[str, Any], available: Sequence[str]) -> 
 
 
 def _as_table(entry: object) -> dict[str, Any]:
-    table = dict(entry) if isinstance(entry, Mapping) else {"method": entry}
+    table: dict[str, Any] = dict(entry) if isinstance(entry, Mapping) else {"method": entry}
     if not isinstance(table.get("method"), str):
         raise InputError(f'combiner {entry!r}: should be a name such as "var_24", or a table with a method')
     if suffixed := re.fullmatch(r"(.+)_([0-9]{1,18})", table["method"]):

@@ -32,7 +32,7 @@ class ErrorBased(Trained):
         self, present: Bools, members: tuple[str, ...], origins: Ints, job_errors: JobErrors | None
     ) -> tuple[Bools, Bools | bool]:
         if job_errors is None:
-            return present, present.any(axis=1)
+            return present, True
         scores = job_errors.everything.relative("smape", members, origins)
         kept, unranked = keep_top(present, scores, self.k)
         best = scores.min(axis=1, where=kept, initial=np.inf, keepdims=True)

@@ -53,9 +53,10 @@ def shared_among_equals(weights: Floats, keys: Floats) -> Floats:
 
 def shared_among_twins(weights: Floats, errors: Floats) -> Floats:
     """Give members with the same error in every row the mean of their weights. The fit is unchanged."""
-    return shared_among_equals(weights, (errors * _fingerprint(errors.shape[1])).sum(axis=1))
+    return shared_among_equals(weights, (errors * fingerprint(errors.shape[1])).sum(axis=1))
 
 
 @cache
-def _fingerprint(rows: int) -> Floats:
+def fingerprint(rows: int) -> Floats:
+    """Row × 1: fixed numbers with no simple relation between them."""
     return np.random.default_rng(0).uniform(1.0, 2.0, (rows, 1))

@@ -50,7 +50,7 @@ def common_rows(usable: Bools, present: Bools, needed: Ints) -> tuple[Bools, Boo
 
     Members are left out, the patchiest first, until enough rows remain. `needed[k]` is what k members need.
     """
-    known = (usable | ~present[:, None, :]).all(axis=2)
+    known = np.asarray((usable | ~present[:, None, :]).all(axis=2))
     counts = usable.sum(axis=1) * present
     most = counts.max(axis=1)
     patchy = np.flatnonzero(known.sum(axis=1) < most)

@@ -80,6 +80,16 @@ def test_one_step_replay_equals_live(entry):
         assert_identical(whole, at, run(entry, stretch(history, 0, row), row))
 
 
+@pytest.mark.parametrize("name", ["ewa", "fixed_share", "mlpol", "boa", "enet", "lad"])
+def test_compiled_combiners_give_the_same_bits_wherever_their_arrays_lie(name):
+    history, rng, held = history_of(*simulated(2, members=9)), np.random.default_rng(0), []
+    results = set()
+    for _ in range(60):
+        held.append(bytearray(int(rng.integers(520, 900))))
+        results.add(run(name, history, 30).weights.tobytes())
+    assert len(results) == 1
+
+
 @pytest.mark.parametrize("factor", [1e-6, 1e12])
 @pytest.mark.parametrize("entry", ENTRIES)
 def test_a_change_of_scale_keeps_the_weights(entry, factor):
@@ -147,11 +157,15 @@ def test_a_member_that_fails_at_the_origin_is_left_out(name, failure):
     assert result.values == without.values
 
 
+@pytest.mark.parametrize("huge", [1e14, 1e300])
 @pytest.mark.parametrize("name", TRAINED)
-def test_a_huge_value_in_the_window_leaves_the_result_finite(name):
+def test_a_huge_value_in_the_window_leaves_the_result_finite_and_earlier_ones_alone(name, huge):
     actuals, predictions = simulated(7)
-    predictions[20, 0, 3] = 1e14
-    assert np.isfinite(run(f"{name}_24", history_of(actuals, predictions), [21, 30]).values).all()
+    before = run(f"{name}_24", history_of(actuals, predictions), 25)
+    predictions[27, 0, 3] = huge
+    result = run(f"{name}_24", history_of(actuals, predictions), [25, 28, 30])
+    assert np.isfinite(result.values).all()
+    assert_identical(result, 0, before)
 
 
 @pytest.mark.parametrize("name", ALL)

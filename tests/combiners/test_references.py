@@ -110,6 +110,17 @@ def test_arima_errors_carry_an_autocorrelated_residual_to_each_step(method):
     assert_allclose(result.values[0], signal[200:] + noise[199] * 0.7 ** np.arange(1, 4), atol=0.35)
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_least_absolute_deviations_reach_the_minimum_among_tied_residuals(seed):
+    counts = np.random.default_rng(seed).poisson(0.6, (25, 5)).astype(float)
+    y, past = counts[:-1, 0], counts[:-1, 1:]
+    result = run("lad", history_of(counts[:, 0], counts[:, 1:]), 24)
+    best = linear_model.QuantileRegressor(alpha=0).fit(past, y)
+    ours = np.abs(y - past @ result.weights[0, 0] - result.intercepts[0, 0]).sum()
+    assert result.fallbacks[0, 0] == Fallback.NONE
+    assert ours == pytest.approx(np.abs(y - best.predict(past)).sum(), rel=1e-8)
+
+
 @pytest.mark.parametrize("size", [1, 2, 3, 9])
 def test_complete_subsets(size):
     y, past, latest, _, value, _ = case({"method": "csr", "size": size}, size)
