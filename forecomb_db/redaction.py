@@ -35,8 +35,9 @@ def remember_secret(url: str) -> None:
 def redact(text: str) -> str:
     """`text` with every password masked."""
     for secret in sorted(_secrets, key=len, reverse=True):
-        # A short password such as "db" is masked only as a whole word, or it would shred the message.
-        pattern = re.escape(secret) if len(secret) >= 6 else rf"(?<!\w){re.escape(secret)}(?!\w)"
+        # "db" or "postgres" is masked only as a whole word, or it would shred the message.
+        wordlike = len(secret) < 6 or secret.isalpha()
+        pattern = rf"(?<!\w){re.escape(secret)}(?!\w)" if wordlike else re.escape(secret)
         text = re.sub(pattern, MASK, text)
     for setting in (_IN_URL, _IN_SETTING, _IN_ENCODED_SETTING):
         text = setting.sub(rf"\g<lead>{MASK}", text)

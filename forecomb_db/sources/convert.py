@@ -124,8 +124,8 @@ class Converter:
         self.key_columns = tuple(column.name for column in key_columns) or ("series",)
         firsts, series = group_rows(key_columns, len(table))
         parts = [column.take(firsts).text().to_pylist() for column in key_columns]
-        only = UNNAMED_SERIES if value.name.removeprefix("column ").isdigit() else value.name
-        keys = list(zip(*parts, strict=True)) if parts else [(only,)] * len(firsts)
+        only = UNNAMED_SERIES if value.unnamed else value.name
+        keys: list[tuple[str, ...]] = list(zip(*parts, strict=True)) if parts else [(only,)] * len(firsts)
 
         def refuse(bad: Bools, column: Column, complaint: str) -> None:
             if bad.any():

@@ -2,7 +2,6 @@
 
 import codecs
 import re
-import unicodedata
 
 from forecomb_db.errors import InputError
 
@@ -15,7 +14,12 @@ _MARKS = (
 )
 _CODE_PAGES = ["cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"]
 _CODE_PAGES += ["cp932", "gb18030", "cp949", "cp950"]
-_WESTERN_SIGNS = "€£¥©®°±§µ–—‘’‚“”„«»…•·×™½¼¾²³ªº¿¡´\u00a0"
+_SIGNS = "€£¥©®°±§µ–—‘’‚“”„«»…•·×™½¼¾²³ªº¿¡´\u00a0"
+_ALPHABETS = ("àâçéèêëîïôùûüœ", "äöüßé", "áéíóúñü", "áàâãçéêíóôõú", "àèéìòù", "æøåé", "åäöé")
+# How other code pages look in this one: runs of accents, and capitals or signs inside words.
+_NOT_WESTERN = re.compile(
+    r"[À-ÿ]{4}|[a-z][À-Þ]|[ÂÃ][^\x00-\x7fÀ-ÿ]|[A-Za-z][‚„”“…£¥³¼½¾±¿¡][a-z]|[£¥][a-z]|[ìò][a-z]|\b[À-ÿ]{2,}\b"
+)
 
 
 def to_utf8(data: bytes, encoding: str | None) -> tuple[bytes, str]:
@@ -75,11 +79,11 @@ def _code_page(data: bytes, line: int) -> str:
 
 
 def _is_western(text: str) -> bool:
-    """Whether this reads as Western European text: accents are sparse, and signs stay outside words."""
-    if re.search(
-        r"[^\W\d\x00-\x7f]{3}|[a-z][À-Þ]|[ÂÃ][^\x00-\x7fÀ-ÿ]|[A-Za-z][‚„…£¥³¼½¾±¿¡][a-z]|[£¥][a-z]", text
-    ):
+    """Whether this reads as Western European: known signs, and words with the accents of one language."""
+    if _NOT_WESTERN.search(text):
         return False
-    unusual = {c for c in text if not c.isascii() and c not in _WESTERN_SIGNS}
-    # These are rare in the West, and are how common Czech, Polish and Turkish letters would appear.
-    return all(unicodedata.category(c) in ("Ll", "Lu") and c not in "ðþýÐÞÝšžŠŽŸƒ" for c in unusual)
+    accents = (
+        {c for c in word.lower() if not c.isascii()}
+        for word in re.split(f"[^\\w\x80-\uffff]|[{_SIGNS}]", text)
+    )
+    return all(any(used <= set(alphabet) for alphabet in _ALPHABETS) for used in accents)

@@ -16,7 +16,7 @@ from forecomb_db.sources import limits
 from forecomb_db.sources.kinds import PERIODS, Kind, cell_kind
 from forecomb_db.sources.table import Column, Table
 
-DELIMITER_NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+DELIMITER_NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
 _HEAD_BYTES = 2**20
 
 
@@ -30,16 +30,13 @@ def read_delimited(data: bytes, delimiter: str | None) -> tuple[Table, str]:
     head = data[:_HEAD_BYTES].decode(errors="ignore")
     delimiter = delimiter or _sniffed(head)
     line_count = data.count(b"\n") + 1
-    first_line = data[: data.find(b"\n")] if line_count > 1 else data
-    width = len(_unquoted(first_line.decode()).split(delimiter, limits.MAX_COLUMNS * 10))
+    first_line = data[: 16 * _HEAD_BYTES].partition(b"\n")[0].decode(errors="ignore")
+    width = re.sub(r'"[^"]*"', "", first_line).count(delimiter) + 1
     limits.check_shape(line_count, width)
     padded_quotes = f'{delimiter} "' in head or delimiter == " "
-    grid = None if padded_quotes else _rectangular(data, delimiter, width, line_count)
+    # Arrow would take a quote that is never closed as closed by the end of the file.
+    grid = None if padded_quotes or data.count(b'"') % 2 else _rectangular(data, delimiter, width, line_count)
     return grid or _ragged(data, delimiter, line_count), delimiter
-
-
-def _unquoted(text: str) -> str:
-    return re.sub(r'"[^"]*"', "", text)
 
 
 def _sniffed(head: str) -> str:
@@ -89,7 +86,8 @@ def _rows(data: bytes, delimiter: str) -> Iterator[tuple[int, list[str]]]:
             line = reader.line_num + 1
     except csv.Error:
         raise InputError(
-            f'line {line} has a quote that is not closed, or a cell of runaway length. Inside quotes, write " as "".'
+            f"line {line} has a quote that is not closed, or a cell of runaway length. "
+            'Inside quotes, write " as "".'
         ) from None
 
 

@@ -32,7 +32,7 @@ def read_frame(df: pd.DataFrame, spec_columns: Mapping[str, Any] | None = None) 
         converter.describe(table, roles)
         batch = converter.convert(table, roles)
     if isinstance(dtype := df.dtypes.iloc[roles.period[0]], pd.PeriodDtype):
-        converter.periods.grain = _PERIOD_FREQUENCIES.get(dtype.freq.freqstr.split("-")[0])
+        converter.periods.grain = _PERIOD_FREQUENCIES.get(dtype.name.removeprefix("period[")[0])
     return converter.reading(in_pieces(batch))
 
 
@@ -45,7 +45,7 @@ def frame_column(name: str, cells: pd.Series) -> Column:
         seconds = days.asfreq("s", "start").asi8
         return Column(name, pa.array(seconds.view("datetime64[s]"), from_pandas=True))
     if cells.dtype == object:
-        return Column.of_objects(name, np.where(cells.isna(), None, cells.to_numpy()).tolist())
+        return Column.of_objects(name, cells.to_numpy(na_value=None).tolist())
     try:
         return Column.of_arrow(name, pa.array(cells, from_pandas=True))
     except (pa.ArrowException, TypeError):

@@ -97,13 +97,13 @@ def _is_named_above(table: Table, row: int) -> bool:
 def _refuse_overflow(table: Table, converter: Converter) -> None:
     """An unquoted 1,234 between commas spills into a column that the header does not have."""
     last = table.columns[-1]
-    has_header = any(not re.fullmatch(r"column \d+", column.name) for column in table.columns[1:])
-    if converter.row_word == "line" and has_header and re.fullmatch(r"column \d+", last.name):
+    has_header = any(not column.unnamed for column in table.columns[1:])
+    if converter.row_word == "line" and has_header and last.unnamed:
         spilled = np.flatnonzero(~last.blank())
         if column_kind(last) in (*NUMBERS, Kind.CODE) and column_kind(table.columns[-2]) is not Kind.PERIOD:
             raise PlacedError(
-                f"{converter.place}, line {table.lines[spilled[0]]}: there are more cells than the header has "
-                "names. Put quotes around any number or name that contains the delimiter, or name the column."
+                f"{converter.place}, line {table.lines[spilled[0]]}: there are more cells than the header "
+ "has names. Put quotes around any cell that contains the delimiter, or name the column."
             )
 
 
@@ -176,7 +176,7 @@ def _trailing_notes(table: Table, across: list[int]) -> Bools:
 def _sections(labels: Table, valueless: Bools) -> Column:
     """For each row, the nearest heading above it: a row with a label and no values."""
     rows = np.flatnonzero(valueless)
-    titles = ["", *(" ".join(filter(None, labels.row(row))) for row in rows)]
+    titles = ["", *(" ".join(filter(None, labels.row(int(row)))) for row in rows)]
     return Column(_SECTION, pa.array(titles, pa.string()).take(np.cumsum(valueless)))
 
 

@@ -15,7 +15,7 @@ from forecomb_db.sources.table import Column, is_numeric, mask, shown
 
 # These patterns are read both by Python and by Arrow's RE2.
 _NO_VALUE = (
-    r"|[-–—−.…*:?x]+|n\.?/?[ad]\.?|n\.?v\.?|k\.a\.|nan|nat|null|none|nil|missing|\\n|<na>|\(blank\)"
+    r"[-–—−.…*:?x]+|n\.?/?[ad]\.?|n\.?v\.?|k\.a\.|nan|nat|null|none|nil|missing|\\n|<na>|\(blank\)"
     r"|#n/a|#nv|#div/0!|#value!|#ref!|#num!|\((?:na|[a-z])\)|\[[a-z]\]"
 )
 _CURRENCY = (
@@ -24,7 +24,7 @@ _CURRENCY = (
 )
 _SPACES = "[\\s\u00a0\u2009\u202f]+"
 _DIGITS = r"(?:[0-9][0-9.,' ’]*|[.,][0-9]+)(?:e[-+]?[0-9]+)?"
-_NO_VALUE_CELL = re.compile(rf"(?:{_CURRENCY} ?)?(?:{_NO_VALUE})(?: ?{_CURRENCY})?")
+_NO_VALUE_CELL = re.compile(rf"|(?:{_CURRENCY} ?)?(?:{_NO_VALUE})(?: ?{_CURRENCY})?")
 _NUMBER_CELL = re.compile(rf"[-−–+( ]*{_CURRENCY}?[-−–+( ]*{_DIGITS}[-)% ]*{_CURRENCY}?\)?")
 
 _BARE = {

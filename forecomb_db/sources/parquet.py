@@ -20,7 +20,7 @@ def read_parquet(data: bytes) -> Table:
         limits.check_shape(metadata.num_rows, metadata.num_columns)
         groups = [metadata.row_group(at) for at in range(metadata.num_row_groups)]
         limits.check_bytes(sum(group.total_byte_size for group in groups))
-        # Lists and records cannot be a series, a period or a value, and their size is not bounded by the rows.
+        # Lists and records can have no role, and their size is not bounded by the rows.
         schema = metadata.schema.to_arrow_schema()
         flat = [field.name for field in schema if not pa.types.is_nested(field.type)]
         # Text is read as dictionaries, so that it can be measured before each row gets its own copy.

@@ -1,6 +1,7 @@
 """Which columns are the series, the period and the value: as the job says, by name, or by contents."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
@@ -19,7 +20,7 @@ _CALENDAR_NAMES = {
     "quarter": "quarter qtr quartal trimestre kwartaal",
     "week": "week wk woche kw semaine semana settimana",
     "day": "day dd tag jour dia giorno dag",
-    "date": "period ds date datum data fecha periode periodo time timestamp datetime yearmonth yyyymm",
+    "date": "period ds date datum data fecha periode periodo time timestamp datetime when yearmonth yyyymm",
 }
 _CALENDAR_PARTS = {name: part for part, names in _CALENDAR_NAMES.items() for name in names.split()}
 _KEY_NAME = re.compile(
@@ -133,9 +134,6 @@ class RoleFinder:
     def _part(self, at: int) -> str | None:
         return calendar_part(self.table.columns[at].name)
 
-    def _unnamed(self, at: int) -> bool:
-        return bool(re.fullmatch(r"column \d+|Unnamed: 0|__index_level_0__", self.table.columns[at].name))
-
     def find_period(self) -> list[int]:
         roles = self.roles
         if self.spec.period is None and roles.period:
@@ -187,6 +185,9 @@ class RoleFinder:
         if not roles.values:
             roles.values = self._values([at for at in numeric if at not in roles.series])
         roles.named_by_column |= len(roles.values) > 1
+        for name, count in Counter(self.table.columns[at].name for at in roles.values).most_common(1):
+            if count > 1:
+                raise InputError(f"{count} columns are named {shown(name)}. Give each series its own name.")
         return roles
 
     def _values(self, numeric: list[int]) -> list[int]:
@@ -227,7 +228,7 @@ class RoleFinder:
 
     def _numbers_the_rows(self, at: int) -> bool:
         name = plain_letters(self.table.columns[at].name)
-        if at > 0 or not (self._unnamed(at) or name in ("id", "index", "row", "#", "no", "no.")):
+        if at > 0 or not (self.table.columns[at].unnamed or name in ("id", "index", "row", "#", "no", "no.")):
             return False
         return self._count([at]) == len(self.table) and self._count(self.roles.period) > 1
 
@@ -241,8 +242,11 @@ class RoleFinder:
 
     def _keys(self, numeric_keys: list[int]) -> list[int]:
         words = [at for at in self._free(Kind.TEXT, Kind.CODE, Kind.PART_OF_YEAR) if self._part(at) is None]
+        # "NA" may be North America.
         marks = [
-            at for at in self._free(Kind.EMPTY) if self._named_as_key(at) and sample(self.table.columns[at])
+            at
+            for at in self._free(Kind.EMPTY)
+            if (self._named_as_key(at) or at < min(self.roles.period)) and sample(self.table.columns[at])
         ]
         keys = sorted(numeric_keys + words + marks)
         if not self.whole:
@@ -261,5 +265,5 @@ class RoleFinder:
         follows_numbers = any(kind in NUMBERS for kind in self.kinds[max(self.roles.period) + 1 : at])
         flag = follows_numbers and max(map(len, sample(column))) <= 2
         return self._identify(others) and (
-            flag or column.blank().any() or self._count([*others, at]) > self._count(others)
+            flag or bool(column.blank().any()) or self._count([*others, at]) > self._count(others)
         )

@@ -1,5 +1,6 @@
 """Rows held as Arrow columns: the form in which every source reaches the parsers."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime, time
@@ -92,6 +93,11 @@ class Column:
         kind = self.cells.type
         return kind.value_type if pa.types.is_dictionary(kind) else kind
 
+    @property
+    def unnamed(self) -> bool:
+        """Whether its name is only a stand-in, from here or from pandas."""
+        return bool(re.fullmatch(r"column \d+|Unnamed: \d+|__index_level_\d+__", self.name))
+
     def plain(self) -> pa.Array:
         return self.cells.dictionary_decode() if pa.types.is_dictionary(self.cells.type) else self.cells
 
@@ -103,7 +109,8 @@ class Column:
         return cells.cast(pa.string()).fill_null("")
 
     def at(self, row: int) -> str:
-        return str(Column(self.name, self.cells.slice(row, 1)).text()[0].as_py())
+        text = str(Column(self.name, self.cells.slice(row, 1)).text()[0].as_py())
+        return re.sub(r"( 00:00:00)?(\.0+)?$", "", text) if is_temporal(self.type) else text
 
     def blank(self) -> Bools:
         return mask(pc.equal(self.text(), ""))

@@ -4,7 +4,7 @@ from collections.abc import Generator, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from operator import itemgetter
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pyarrow as pa
@@ -153,15 +153,15 @@ class _DuckDB(Warehouse):
     def __init__(self, connection: sa.Connection) -> None:
         super().__init__(connection)
         self.paramstyle = "qmark"
-        self.driver: Any = connection.connection.driver_connection
+        self.driver = cast(Any, connection.connection.driver_connection)
         self.driver.execute("BEGIN TRANSACTION READ ONLY")
 
     def batches(self, sql: str, values: Sequence[object] = ()) -> Batches:
         # DuckDB would run several statements, and COPY writes files even in a read-only transaction.
         if [statement.type.name for statement in self.driver.extract_statements(sql)] != ["SELECT"]:
             raise ForecombError("a source is one read-only query, such as a SELECT")
-        self.driver.execute(sql, list(values))
-        reader = (getattr(self.driver, "to_arrow_reader", None) or self.driver.fetch_record_batch)(BATCH_ROWS)
+        result = self.driver.sql(sql, params=list(values) or None)
+        reader = (getattr(result, "to_arrow_reader", None) or result.fetch_arrow_reader)(BATCH_ROWS)
         empty = True
         for batch in reader:
             empty = False
@@ -246,8 +246,7 @@ def connected(address: str) -> Iterator[Warehouse]:
 
 
 def _abandon(connection: sa.Connection) -> None:
-    """Closing rolls back. If the server has gone, it has rolled back already."""
-    try:
-        connection.close()
-    except sa.exc.DBAPIError:
-        connection.invalidate()
+    """Roll back. If the server has gone, it has rolled back already."""
+    with suppress(sa.exc.DBAPIError):
+        connection.rollback()
+    connection.close()

@@ -62,8 +62,10 @@ class Workbook:
             if left == right <= last_column and top < len(rows) and isinstance(rows[top][left], str | float):
                 for row in rows[top + 1 : bottom + 1]:
                     row[left] = rows[top][left]
-        columns = [Column.of_mixed("", list(map(_to_the_second, cells))) for cells in zip(*rows, strict=True)]
-        return Table(columns, np.arange(1, len(rows) + 1))
+        used = [at for at, row in enumerate(rows) if row.count("") < len(row)]
+        by_column = zip(*(rows[at] for at in used), strict=True)
+        columns = [Column.of_mixed("", list(map(_to_the_second, cells))) for cells in by_column]
+        return Table(columns, np.array(used, np.int64) + 1)
 
 
 def _to_the_second(cell: Any) -> Any:
@@ -77,7 +79,7 @@ def _check_cells(cells: int, rows: int, columns: int) -> None:
     if cells > limits.MAX_WORKBOOK_CELLS:
         raise InputError(
             f"a sheet reaches to row {rows:,} and column {columns:,}, and the limit for a workbook is "
-            f"{limits.MAX_WORKBOOK_CELLS:,} cells. Delete any stray cell far from the table, or save it as CSV."
+            f"{limits.MAX_WORKBOOK_CELLS:,} cells. Delete any stray cell, or save it as CSV."
         )
 
 
