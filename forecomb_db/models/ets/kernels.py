@@ -150,7 +150,7 @@ def project(
     period = len(final) - SEASONS
     alpha, gamma = final[ALPHA], final[GAMMA_SHARE] * (1 - final[ALPHA])
     mean, variance = np.empty(horizon), np.empty(horizon)
-    # `base` is the forecast before a multiplicative season; an error moves it by effect[j], j + 1 steps later.
+    # `base` leaves out a multiplicative season. An error moves it by effect[j], j + 1 steps later.
     base, effect, second_moment = np.empty(horizon), np.empty(horizon), np.empty(horizon)
     damped_steps = squared_effects = 0.0
     for h in range(horizon):
@@ -174,8 +174,7 @@ def project(
         if multiplicative_season:
             # Errors whole cycles earlier moved the seasonal state too, and in step with the level.
             for j in range(period - 1, h, period):
-                spread += (
-                    noise * gamma * (gamma * second_moment[h] + 2 * effect[j] * base[h - 1 - j] * base[h])
-                )
+                shared = 2 * effect[j] * base[h - 1 - j] * base[h]
+                spread += noise * gamma * (gamma * second_moment[h] + shared)
         variance[h] = scale**2 * (spread + noise * (base[h] ** 2 + spread))
     return mean, variance
