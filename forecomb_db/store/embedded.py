@@ -6,12 +6,13 @@ way to the data to all users.
 
 import fcntl
 import os
+import re
 import shutil
 import stat
 import subprocess
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib.util import find_spec
 from pathlib import Path
 from typing import IO, Any
@@ -22,14 +23,17 @@ from psycopg import pq
 from psycopg.conninfo import make_conninfo
 
 from forecomb_db.arrays import stable_hash
-from forecomb_db.errors import ForecombError
+from forecomb_db.errors import ForecombError, InputError
 from forecomb_db.store.service_user import let_through, service_user
 
 OWNER = "forecomb"
+CLUSTER_NAME = "forecomb-db"
+LOOPBACK, USUAL_PORT = "127.0.0.1", 5432
 LONGEST_SOCKET_FOLDER = 85
 WAIT_SECONDS = 600
+START_ATTEMPTS = 20
+_PID, _PORT, _ADDRESS = 0, 3, 5  # lines of postmaster.pid
 _SETTINGS = """
-listen_addresses = ''
 unix_socket_permissions = 0700
 shared_buffers = 256MB
 work_mem = 32MB
@@ -55,11 +59,15 @@ class EmbeddedServer:
     def __init__(self, home: Path | None = None) -> None:
         chosen = home or os.environ.get("FORECOMB_HOME") or user_data_path("forecomb-db")
         self.home = Path(chosen).expanduser().resolve()
+        if "\n" in str(self.home):
+            raise InputError("FORECOMB_HOME has a line break in it, which PostgreSQL does not allow")
         self.data = self.home / "pgdata"
         self.sockets = self.home / "socket"
-        if len(bytes(self.sockets)) > LONGEST_SOCKET_FOLDER or set(str(self.sockets)) & set(",\"'\\"):
+        unquotable = set(str(self.home)) & set(",\"'\\") or not str(self.home).isprintable()
+        if unquotable or len(bytes(self.sockets)) > LONGEST_SOCKET_FOLDER:
             self.sockets = Path("/tmp") / f"forecomb-{stable_hash(self.home):x}"
         self._held = self.home / "held"
+        """Exists from `hold` to `stop`, and names the TCP port if one was asked for."""
         self._share: IO[str] | None = None
 
     @property
@@ -69,10 +77,16 @@ class EmbeddedServer:
     @property
     def port(self) -> int:
         """Names the socket, also when no TCP port is open."""
-        try:
-            return int((self.data / "postmaster.pid").read_text().splitlines()[3])
-        except (OSError, IndexError, ValueError):
-            return 5432
+        return int(self._fact(_PORT) or USUAL_PORT)
+
+    @property
+    def tcp_url(self) -> str | None:
+        """Where readers connect, if a port is open."""
+        return f"postgresql://{LOOPBACK}:{self.port}/postgres" if self._fact(_ADDRESS) else None
+
+    @property
+    def pid(self) -> int:
+        return int(self._fact(_PID) or 0)
 
     @property
     def running(self) -> bool:
@@ -85,7 +99,7 @@ class EmbeddedServer:
                 # The kernel drops this lock with the process, so a killed command never counts as a user.
                 self._share = (self.home / "users.lock").open("a")
                 fcntl.flock(self._share, fcntl.LOCK_SH)
-            self._ensure_running()
+            self._ensure_running(self._held_port())
 
     def release(self) -> None:
         if self._share is None:
@@ -99,11 +113,24 @@ class EmbeddedServer:
                 if not self._held.exists() and not self._in_use():
                     self._stop()
 
-    def hold(self) -> None:
-        """Keep the server up until `stop`."""
+    def hold(self, port: int | None = None) -> None:
+        """Keep the server up until `stop`. A `port` is opened on loopback, also after a crash."""
         with self._control():
-            self._ensure_running()
-            self._held.touch()
+            before = self._held_port()
+            if port and self.running and not (self.tcp_url and self.port == port):
+                if self._in_use():
+                    raise ForecombError(
+                        "the embedded server must restart to open a port, but other commands are using it. "
+                        "Stop them first."
+                    )
+                self._stop()
+            try:
+                self._ensure_running(port or before)
+            except ForecombError:
+                if port and self._held.exists():
+                    self._ensure_running(before)
+                raise
+            self._held.write_text(str(port or before or ""))
 
     def stop(self) -> bool:
         """End a `hold`. Returns False if commands are using the server: it then stops with the last."""
@@ -135,11 +162,23 @@ class EmbeddedServer:
                 return True
         return False
 
+    def _held_port(self) -> int | None:
+        with suppress(FileNotFoundError, ValueError):
+            return int(self._held.read_text())
+        return None
+
+    def _fact(self, line: int) -> str:
+        with suppress(OSError, IndexError):
+            return (self.data / "postmaster.pid").read_text(errors="replace").split("\n")[line]
+        return ""
+
     def _ping(self) -> int:
-        address = make_conninfo(host=str(self.sockets), port=self.port, user=OWNER, dbname="postgres")
+        address = make_conninfo(
+            host=str(self.sockets), port=self.port, user=OWNER, dbname="postgres", connect_timeout=60
+        )
         return pq.PGconn.ping(address.encode())
 
-    def _ensure_running(self) -> None:
+    def _ensure_running(self, tcp_port: int | None) -> None:
         self._own_folder(self.sockets)
         deadline = time.monotonic() + WAIT_SECONDS
         while (answer := self._ping()) == pq.Ping.REJECT and time.monotonic() < deadline:
@@ -152,10 +191,31 @@ class EmbeddedServer:
         if not self.data.exists():
             self._create()
         (self.data / "forecomb.conf").write_text(
-            f"unix_socket_directories = '\"{self.sockets}\"'\nport = 5432\n"
+            f"cluster_name = '{CLUSTER_NAME}'\n"
+            f"unix_socket_directories = '\"{self.sockets}\"'\n"
+            f"listen_addresses = '{LOOPBACK if tcp_port else ''}'\n"
+            f"port = {tcp_port or USUAL_PORT}\n"
         )
         self._hand_over(self.data / "forecomb.conf")
-        self._run("pg_ctl", "start", "--log", "server.log", f"--timeout={WAIT_SECONDS}")
+        self._start()
+
+    def _start(self) -> None:
+        for attempts_left in reversed(range(START_ATTEMPTS)):
+            self._forget_dead_server()
+            try:
+                return self._run("pg_ctl", "start", "--log", "server.log", f"--timeout={WAIT_SECONDS}")
+            except ForecombError as error:
+                # The processes of a server that crashed take a moment to go.
+                if not (attempts_left and any(sign in str(error) for sign in ("lock file", "shared memory"))):
+                    raise
+                time.sleep(0.5)
+
+    def _forget_dead_server(self) -> None:
+        """PostgreSQL takes a zombie, or a stranger that now has the number, for its former self."""
+        with suppress(OSError):
+            if b"postgres" not in Path(f"/proc/{self.pid}/cmdline").read_bytes():
+                for lock in (*self.sockets.glob(".s.PGSQL.*.lock"), self.data / "postmaster.pid"):
+                    lock.unlink()
 
     def _create(self) -> None:
         unfinished = self.home / "pgdata.new"
@@ -189,6 +249,8 @@ class EmbeddedServer:
 
     def _run(self, name: str, *arguments: str, data: Path | None = None) -> None:
         data = data or self.data
+        log = data / "server.log"
+        logged = log.stat().st_size if log.exists() else 0
         identity: dict[str, Any] = {}
         if os.geteuid() == 0:
             user = service_user()
@@ -205,8 +267,6 @@ class EmbeddedServer:
             **identity,
         )
         if done.returncode:
-            log = data / "server.log"
-            said = log.read_text(errors="replace") if log.exists() else done.stderr
-            raise ForecombError(
-                f"the embedded PostgreSQL in {data} failed: {' '.join(said.splitlines()[-3:])}"
-            )
+            said = (log.read_bytes()[logged:].decode(errors="replace") if log.exists() else "") or done.stderr
+            lines = [re.sub(r".*?(LOG|FATAL|HINT|WARNING): +", "", line) for line in said.splitlines()[-6:]]
+            raise ForecombError(f"the embedded PostgreSQL in {data} failed: {'; '.join(lines)}")

@@ -9,7 +9,8 @@ from psycopg import sql
 
 from forecomb_db.errors import ForecombError, InputError
 from forecomb_db.options import suggestion
-from forecomb_db.store.connection import connect, reason, transaction
+from forecomb_db.store.connection import reason, transaction
+from forecomb_db.store.readers import connect_read_only
 from forecomb_db.store.tables import VIEW_SCHEMA
 
 if TYPE_CHECKING:
@@ -68,10 +69,10 @@ def read_view(url: str, view: str, filters: Mapping[str, Any]) -> "pd.DataFrame"
 
 @contextmanager
 def user_query(url: str, text: str) -> Iterator[tuple[list[str], Iterator[Sequence[Any]]]]:
-    """Column names and streamed rows. A cursor admits one query only, here in a read-only transaction."""
+    """Column names and streamed rows. A cursor admits one query only, and its transaction never commits."""
     try:
-        with closing(connect(url)) as connection:
-            connection.execute(f"set transaction read only; set local search_path = {VIEW_SCHEMA}, public")
+        with closing(connect_read_only(url)) as connection:
+            connection.execute(f"set local search_path = {VIEW_SCHEMA}, public")
             connection.execute("set local cursor_tuple_fraction = 1; set local jit = off")
             if text.split(maxsplit=1)[:1] in (["explain"], ["EXPLAIN"], ["show"], ["SHOW"]):
                 cursor: Any = connection.execute(text, binary=True)  # binary, too, admits one statement only
