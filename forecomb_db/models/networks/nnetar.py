@@ -27,6 +27,8 @@ class Nnetar(Model):
             order, stored = int(task.state[0]), task.state[1:]
         lags = seasonal_lags(task, order)
         networks = Perceptrons(len(lags) + 1, round((len(lags) + 1) / 2), self.repeats, task.seed, stored)
+        if not networks.is_warm:
+            networks.start_linear(*series.cases(lags))
         if task.refit or not networks.is_warm:
             networks.train(*series.cases(lags))
         mean = series.iterate(networks.predict, lags, task.horizon)

@@ -4,10 +4,13 @@ import numpy as np
 
 from forecomb_db.arrays import Floats
 
-COLD_EPOCHS, COLD_STEP = 100, 0.05
-WARM_EPOCHS, WARM_STEP = 12, 0.005
+# First steps are in standard deviations of the noise.
+COLD_EPOCHS, COLD_STEP = 100, 0.1
+WARM_EPOCHS, WARM_STEP = 12, 0.02
 LARGEST_STEP = 0.5
+# Weight decay helps noisy series and hurts smooth ones, so it is this many times the noise variance.
 PRIOR_PRECISION = 4.0
+LINEAR_RANGE = 0.1  # of the inputs to tanh
 
 
 class Perceptrons:
@@ -24,12 +27,20 @@ class Perceptrons:
         first, second, bias = self._layers(self.weights)
         return float(np.tanh(first @ inputs) @ second.ravel() + bias.sum()) / len(bias)
 
+    def start_linear(self, inputs: Floats, targets: Floats) -> None:
+        """Move the random weights near the linear autoregression, which training alone is slow to find."""
+        first, second, bias = self._layers(self.weights)
+        first[:] = LINEAR_RANGE * (first + _linear_fit(inputs, targets)[0])
+        second[:] = 1 / (LINEAR_RANGE * second.shape[2])
+        bias[:] = 0
+
     def train(self, inputs: Floats, targets: Floats) -> None:
         """Resilient backpropagation (iRprop−): each weight's step grows while its gradient keeps its sign."""
         epochs, first_step = (WARM_EPOCHS, WARM_STEP) if self.is_warm else (COLD_EPOCHS, COLD_STEP)
-        decay = PRIOR_PRECISION * _noise_variance(inputs, targets)
+        _, noise = _linear_fit(inputs, targets)
+        decay = PRIOR_PRECISION * noise
         single_inputs, single_targets = inputs.astype(np.float32), targets.astype(np.float32)
-        steps, previous = np.full_like(self.weights, first_step), np.zeros_like(self.weights)
+        steps, previous = np.full_like(self.weights, first_step * noise**0.5), np.zeros_like(self.weights)
         for _ in range(epochs):
             direction = np.sign(self.gradient(single_inputs, single_targets, decay))
             agreement = direction * previous
@@ -63,10 +74,10 @@ class Perceptrons:
         )
 
 
-def _noise_variance(inputs: Floats, targets: Floats) -> float:
-    """What a linear autoregression leaves. Weight decay helps noisy series, and hurts smooth ones."""
+def _linear_fit(inputs: Floats, targets: Floats) -> tuple[Floats, float]:
+    """The weights and noise variance of a linear autoregression; with too few cases, all is noise."""
     spare = len(targets) - len(inputs)
     if spare < 2:
-        return 1.0
+        return np.zeros(len(inputs)), 1.0
     weights = np.linalg.solve(inputs @ inputs.T + 1e-6 * np.eye(len(inputs)), inputs @ targets)
-    return float(np.sum((targets - weights @ inputs) ** 2)) / spare
+    return weights, float(np.sum((targets - weights @ inputs) ** 2)) / spare
