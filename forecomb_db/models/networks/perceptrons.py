@@ -74,7 +74,7 @@ class Perceptrons:
         )
 
 
-def _linear_fit(inputs: Floats, targets: Floats) -> tuple[Floats, float]:
+def _linear_fit(inputs: Floats, targets: Floats) -> tuple[np.ndarray, float]:
     """The weights and noise variance of a linear autoregression; with too few cases, all is noise."""
     spare = len(targets) - len(inputs)
     if spare < 2:
