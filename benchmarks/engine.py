@@ -121,8 +121,8 @@ def speed(options: argparse.Namespace) -> Iterator[Row]:
             origins = range(FIRST_ORIGIN, len(y) - 1)
             origin = origins[stable_hash("origin", name) % len(origins)]
             peer.append(fit_peer(method, y[: origin + 1], MONTHLY, 1))
-            first.extend(timed(replay, y, [origin])[0])
-            refits.extend(timed(replay, y, origins)[0][1:])
+            first.append(timed(replay, y, [origin])[0][0])
+            refits += timed(replay, y, origins)[0][1:].tolist()
         for kind, ours, wanted in (("first fit", first, target.first_fit), ("refit", refits, target.refit)):
             ratio = np.mean(peer) / np.mean(ours)
             cells = {"model": method, "fit": kind, "series": len(series), **_times(peer, ours)}
@@ -195,7 +195,7 @@ def long_series(options: argparse.Namespace) -> Iterator[Row]:
                 if problem := next((outcome.problem for outcome in outcomes if outcome.problem), None):
                     raise RuntimeError(f"{method} gave no forecast on {name}: {problem[1]}")
                 first.append(times[0])
-                refits.extend(times[1:])
+                refits += times[1:].tolist()
             stopped = peer.count(options.limit)
             for kind, ours in (("first fit", first), ("refit", refits)):
                 ratio = np.mean(peer) / np.mean(ours)

@@ -66,7 +66,7 @@ class _Regression:
         for at, omega in enumerate(self.omegas, width):
             columns[:, at] = (sample.values**omega - 1) / omega if omega else sample.logs
         self.products = np.array([e.T @ e for e in (smoothing_errors(columns, alpha) for alpha in ALPHAS)])
-        self.counted = columns.any(axis=0)
+        self.counted = np.count_nonzero(columns, axis=0) > 0
         # The ridge makes a column of zeros harmless.
         self.products[:, range(width), range(width)] += 1e-12
 

@@ -15,20 +15,22 @@ KEEPING_MARGIN = 14.0
 LARGE_MODEL = 16
 """Beyond this many harmonics, fits are costly and fewer forms are tried."""
 LONG_SERIES = 400
-"""Beyond this length, neighbouring proposals forecast almost alike."""
+"""Beyond this length, stepping down from the best number of harmonics replaces trying its neighbours."""
 
 
 def search(sample: Sample, seasons: tuple[float, ...]) -> list[Fit]:
     """The candidates worth keeping, best first."""
-    proposals = propose(sample, seasons)
+    proposals, long = propose(sample, seasons), len(sample.values) > LONG_SERIES
     if sum(proposals[0].form.harmonics) > LARGE_MODEL:
         proposals = proposals[:1]
-    elif len(sample.values) > LONG_SERIES:
+    elif long:
         proposals = proposals[:2]
     fits = ranked([fit for proposal in proposals for fit in _with_trends(sample, proposal)])
     if not fits:
         return []
     fits = ranked(_with_evolving_seasons(sample, fits[0]) + fits[1:])
+    if long:
+        fits[0] = _with_fewer_harmonics(sample, fits[0])
     fits = ranked(fits + _with_arma_errors(sample, fits[0]))
     return [fit for fit in fits[:MOST_KEPT] if fit.aicc <= fits[0].aicc + KEEPING_MARGIN]
 
@@ -61,6 +63,21 @@ def _with_evolving_seasons(sample: Sample, fit: Fit) -> list[Fit]:
         start = np.insert(start, form.first_ar + 2 * first, np.zeros(2 * (every - first)))
         fits.append(fit_form(sample, form._replace(harmonics=(every, *others)), start, SEARCH_ITERATIONS))
     return fits
+
+
+def _with_fewer_harmonics(sample: Sample, fit: Fit) -> Fit:
+    """Drop an evolving season's last harmonic while the AICc falls: proposals take its drift for detail."""
+    for season in range(len(fit.form.seasons)):
+        while fit.x[GAMMAS + season] > 0 and fit.form.harmonics[season] > 1:
+            counts = list(fit.form.harmonics)
+            counts[season] -= 1
+            last = fit.form.first_ar + 2 * sum(counts[: season + 1])
+            start = np.delete(fit.x, [last, last + 1])
+            simpler = fit_form(sample, fit.form._replace(harmonics=tuple(counts)), start, SEARCH_ITERATIONS)
+            if simpler.aicc >= fit.aicc:
+                break
+            fit = simpler
+    return fit
 
 
 def _with_arma_errors(sample: Sample, plain: Fit) -> list[Fit]:
