@@ -18,7 +18,7 @@ _SIGNS = "€£¥©®°±§µ–—‘’‚“”„«»…•·×™½¼¾²³
 _ALPHABETS = ("àâçéèêëîïôùûüœ", "äöüßé", "áéíóúñü", "áàâãçéêíóôõú", "àèéìòù", "æøåé", "åäöé")
 # How other code pages look in this one: runs of accents, and capitals or signs inside words.
 _NOT_WESTERN = re.compile(
-    r"[À-ÿ]{4}|[a-z][À-Þ]|[ÂÃ][^\x00-\x7fÀ-ÿ]|[A-Za-z][‚„”“…£¥³¼½¾±¿¡][a-z]|[£¥][a-z]|[ìò][a-z]|\b[À-ÿ]{2,}\b"
+    r"[^\x00-\x7f]{4}|[a-z][À-Þ]|[ÂÃ][^\x00-\x7fÀ-ÿ]|[A-Za-z][‚„”“…£¥³¼½¾±¿¡][a-z]|[£¥][a-z]|[ìò][a-z]|\b[À-ÿ]{2,}\b"
 )
 
 
@@ -34,8 +34,9 @@ def to_utf8(data: bytes, encoding: str | None) -> tuple[bytes, str]:
         raise InputError(f"line {line} is not {encoding} text. Set `encoding` to the right one.") from None
     # Files that were joined end to end have a mark at each join; DOS programs end a file with Ctrl-Z.
     data = data.replace(codecs.BOM_UTF8, b"").rstrip(b"\x1a\0")
-    if b"\0" in data:
-        raise InputError("it is not a CSV, Excel or Parquet file. If it is text, set `encoding`.")
+    if (at := data.find(b"\0")) >= 0:
+        line = data.count(b"\n", 0, at) + 1
+        raise InputError(f"line {line} has a NUL byte: it is damaged, or not a CSV, Excel or Parquet file.")
     return data, encoding
 
 
@@ -63,6 +64,9 @@ def _code_page(data: bytes, line: int) -> str:
     sample = b"\n".join([field for field in dict.fromkeys(fields) if not field.isascii()][:2000])
     if _is_western(sample.decode("cp1252", "replace")):
         return "cp1252"
+    as_utf8 = sample.decode(errors="replace")
+    if len(re.findall("[^\x00-\x7f\ufffd]", as_utf8)) > 3 * as_utf8.count("\ufffd"):
+        raise InputError(f"line {line} is not UTF-8, though the rest is. Mend it, or save the file again.")
 
     from charset_normalizer import from_bytes
 

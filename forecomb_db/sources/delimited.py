@@ -18,6 +18,7 @@ from forecomb_db.sources.table import Column, Table
 
 DELIMITER_NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
 _HEAD_BYTES = 2**20
+_EDGE_LINES = 100
 
 
 def read_delimited(data: bytes, delimiter: str | None) -> tuple[Table, str]:
@@ -27,16 +28,21 @@ def read_delimited(data: bytes, delimiter: str | None) -> tuple[Table, str]:
     if declared := re.match(rb'"?sep=([\t -~])"?[,;\t]*\n', data, re.IGNORECASE):  # Excel's own hint
         delimiter, data = delimiter or declared[1].decode(), data[declared.end() - 1 :]
     data = data.rstrip(b"\n")
-    head = data[:_HEAD_BYTES].decode(errors="ignore")
-    delimiter = delimiter or _sniffed(head)
+    delimiter = delimiter or _sniffed(data[:_HEAD_BYTES].decode(errors="ignore"))
     line_count = data.count(b"\n") + 1
-    first_line = data[: 16 * _HEAD_BYTES].partition(b"\n")[0].decode(errors="ignore")
-    width = re.sub(r'"[^"]*"', "", first_line).count(delimiter) + 1
-    limits.check_shape(line_count, width)
-    padded_quotes = f'{delimiter} "' in head or delimiter == " "
-    # Arrow would take a quote that is never closed as closed by the end of the file.
-    grid = None if padded_quotes or data.count(b'"') % 2 else _rectangular(data, delimiter, width, line_count)
-    return grid or _ragged(data, delimiter, line_count), delimiter
+    limits.check_shape(line_count, _width(data, delimiter))
+    parts = _quick_parts(data, delimiter, line_count) or list(_parts(data, delimiter, 1, line_count))
+    columns = []
+    for at in range(max((len(part.columns) for part in parts), default=0)):
+        cells = [p.columns[at].cells if at < len(p.columns) else pa.nulls(len(p), pa.string()) for p in parts]
+        columns.append(Column("", pa.concat_arrays(cells)))
+    return Table(columns, np.concatenate([np.empty(0, np.int64), *(part.lines for part in parts)])), delimiter
+
+
+def _width(data: bytes, delimiter: str) -> int:
+    """The number of cells on the first line."""
+    line = data[: 16 * _HEAD_BYTES].partition(b"\n")[0]
+    return re.sub(rb'"[^"]*"', b"", line).count(delimiter.encode()) + 1
 
 
 def _sniffed(head: str) -> str:
@@ -58,51 +64,56 @@ def _sniffed(head: str) -> str:
     return best if merits[best][1] else ","
 
 
-def _rectangular(data: bytes, delimiter: str, width: int, line_count: int) -> Table | None:
-    """The quick way, for a file with one full row on every line."""
-    names = [str(at) for at in range(width)]
+def _quick_parts(data: bytes, delimiter: str, line_count: int) -> list[Table] | None:
+    """Arrow reads the middle of a long file, if each line there is one full row; titles and notes are not."""
+    if line_count < 4 * _EDGE_LINES or delimiter == " " or f'{delimiter} "'.encode() in data:
+        return None
+    start, end = 0, len(data)
+    for _ in range(_EDGE_LINES):
+        start, end = data.index(b"\n", start) + 1, data.rindex(b"\n", 0, end)
+    if data.count(b'"', 0, start) % 2 or data.count(b'"', start, end) % 2:
+        return None
+    names = [str(at) for at in range(_width(data[start : start + _HEAD_BYTES], delimiter))]
+    limits.check_shape(line_count, len(names))
     try:
-        table = pyarrow.csv.read_csv(
-            pa.BufferReader(data),
+        middle = pyarrow.csv.read_csv(
+            pa.BufferReader(pa.py_buffer(data)[start : end + 1]),
             pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=2**24),
             pyarrow.csv.ParseOptions(delimiter=delimiter, newlines_in_values=True, ignore_empty_lines=False),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
         )
     except pa.ArrowInvalid:
         return None
-    if table.num_rows != line_count:
+    lines = np.arange(_EDGE_LINES + 1, line_count - _EDGE_LINES + 1)
+    if middle.num_rows != len(lines):
         return None
-    return Table([Column.of_arrow("", cells) for cells in table.columns], np.arange(1, line_count + 1))
+    return [
+        *_parts(data[:start], delimiter, 1, line_count),
+        Table([Column.of_arrow("", cells) for cells in middle.columns], lines),
+        *_parts(data[end + 1 :], delimiter, int(lines[-1]) + 1, line_count),
+    ]
 
 
-def _rows(data: bytes, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+def _parts(data: bytes, delimiter: str, first_line: int, line_count: int) -> Iterator[Table]:
+    """Rows of any lengths, a few thousand at a time."""
+    rows = _rows(data, delimiter, first_line)
+    while chunk := list(islice(rows, 2000)):
+        lines, cells = zip(*chunk, strict=True)
+        limits.check_shape(line_count, max(map(len, cells)))
+        yield Table([Column("", pa.array(one, pa.string())) for one in zip_longest(*cells)], np.array(lines))
+
+
+def _rows(data: bytes, delimiter: str, first_line: int) -> Iterator[tuple[int, list[str]]]:
     text = io.TextIOWrapper(io.BytesIO(data), encoding="utf-8", newline="")
     reader = csv.reader(text, delimiter=delimiter, skipinitialspace=True, strict=True)
-    line = 1
+    line = first_line
     try:
         for row in reader:
             if row:
                 yield line, row
-            line = reader.line_num + 1
+            line = first_line + reader.line_num
     except csv.Error:
         raise InputError(
             f"line {line} has a quote that is not closed, or a cell of runaway length. "
             'Inside quotes, write " as "".'
         ) from None
-
-
-def _ragged(data: bytes, delimiter: str, line_count: int) -> Table:
-    rows = _rows(data, delimiter)
-    lines: list[int] = []
-    pieces: list[list[pa.Array]] = []
-    while chunk := list(islice(rows, 2000)):
-        limits.check_shape(line_count, max(len(row) for _, row in chunk))
-        lines += [line for line, _ in chunk]
-        pieces.append([pa.array(cells, pa.string()) for cells in zip_longest(*(row for _, row in chunk))])
-    columns = [
-        pa.concat_arrays(
-            [piece[at] if at < len(piece) else pa.nulls(len(piece[0]), pa.string()) for piece in pieces]
-        )
-        for at in range(max(map(len, pieces), default=0))
-    ]
-    return Table([Column("", cells) for cells in columns], np.array(lines, np.int64))

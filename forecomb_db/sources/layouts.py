@@ -74,15 +74,16 @@ def _asides(table: Table, undated: Bools, period: list[int]) -> Bools:
         rows, *(column.take(rows).text().to_pylist() for column in table.columns), strict=True
     ):
         first = plain_letters(next(filter(None, cells), ""))
-        beside = [cell_kind(cell) for at, cell in enumerate(cells) if at not in period]
-        asides[row] = (
-            not NUMBERS.intersection(beside)
-            and (row > last_dated or not any(c.isdigit() for at in period for c in cells[at]))
-        ) or (
-            set(cells) - {""} <= headings
-            or any(_TOTAL.fullmatch(plain_letters(cell)) for cell in (first, *(cells[at] for at in period)))
-            or (row > last_dated and bool(_FOOTNOTE.match(first)) and not _is_named_above(table, row))
+        when = plain_letters(" ".join(cells[at] for at in period))
+        meant_as_date = any(map(str.isdigit, when))
+        trailing = row > last_dated
+        has_number = any(cell_kind(cell) in NUMBERS for at, cell in enumerate(cells) if at not in period)
+        is_heading = set(cells) - {""} <= headings or (not has_number and not meant_as_date)
+        is_total = _TOTAL.fullmatch(when) or (_TOTAL.fullmatch(first) and not meant_as_date)
+        is_footnote = trailing and (
+            not has_number or (_FOOTNOTE.match(first) and not _is_named_above(table, row))
         )
+        asides[row] = bool(is_heading or is_total or is_footnote)
         if not asides[row]:
             break
     return asides
@@ -103,7 +104,7 @@ def _refuse_overflow(table: Table, converter: Converter) -> None:
         if column_kind(last) in (*NUMBERS, Kind.CODE) and column_kind(table.columns[-2]) is not Kind.PERIOD:
             raise PlacedError(
                 f"{converter.place}, line {table.lines[spilled[0]]}: there are more cells than the header "
- "has names. Put quotes around any cell that contains the delimiter, or name the column."
+                "has names. Put quotes around any cell that contains the delimiter, or name the column."
             )
 
 
@@ -128,11 +129,17 @@ def _periods_across(table: Table, converter: Converter, skipped: list[int]) -> B
     sections = _sections(labels, valueless)
     table = Table([*table.columns, sections] if has_section else table.columns, table.lines)
     aside = valueless | _trailing_notes(table, across)
+    # A first row with neither a label nor a number gives the units.
+    first_row = table.row(0)
+    aside[0] |= not any(first_row[: across[0]]) and not any(
+        cell_kind(first_row[at]) in NUMBERS for at in across
+    )
     table, sections = _without(table, aside, skipped), sections.take(np.flatnonzero(~aside))
 
     roles = stated_roles(table, spec)
     roles.values = across
-    free = [at for at in range(across[0]) if at not in roles.taken()]
+    beside = range(across[0]) or range(across[-1] + 1, len(headings))
+    free = [at for at in beside if at not in roles.taken()]
     needs_year = cell_kind(headings[across[0]]) is Kind.PART_OF_YEAR
     if not needs_year:
         roles.period = []
@@ -181,7 +188,7 @@ def _sections(labels: Table, valueless: Bools) -> Column:
 
 
 def _label_rows(table: Table, roles: Roles, labels: list[int], sections: Column) -> Table:
-    """Take the labels before the periods as the series, with the section if the labels repeat."""
+    """Take the labels beside the periods as the series, with the section if the labels repeat."""
     kinds = {at: column_kind(table.columns[at]) for at in labels}
     words = [at for at in labels if kinds[at] in (Kind.TEXT, Kind.CODE)]
     complete = [at for at in labels if not table.columns[at].blank().any()]

@@ -176,8 +176,7 @@ class RoleFinder:
     def find_all(self) -> Roles:
         roles, spec = self.roles, self.spec
         self.find_period()
-        # A year or a month beside a full date adds nothing.
-        numeric = [at for at in self._free(*NUMBERS) if self._part(at) in (None, "date")]
+        numeric = [at for at in self._free(*NUMBERS) if not self._repeats_the_date(at)]
         numeric = [at for at in numeric if not self._numbers_the_rows(at)] or numeric
         if spec.series is None and not roles.series:
             spare = numeric if roles.values else numeric[:-1]
@@ -226,6 +225,13 @@ class RoleFinder:
     def _named_as_key(self, at: int) -> bool:
         return bool(_KEY_NAME.fullmatch(plain_letters(self.table.columns[at].name)))
 
+    def _repeats_the_date(self, at: int) -> bool:
+        """Whether this is a year or a month beside a full date, and not, say, "sales last month"."""
+        if self._part(at) is None:
+            return False
+        small = all(text.isdigit() and int(text) <= 53 for text in sample(self.table.columns[at]))
+        return small or self.kinds[at] is Kind.NUMERIC_PERIOD
+
     def _numbers_the_rows(self, at: int) -> bool:
         name = plain_letters(self.table.columns[at].name)
         if at > 0 or not (self.table.columns[at].unnamed or name in ("id", "index", "row", "#", "no", "no.")):
@@ -233,12 +239,13 @@ class RoleFinder:
         return self._count([at]) == len(self.table) and self._count(self.roles.period) > 1
 
     def _is_numeric_key(self, at: int) -> bool:
-        if self._named_as_key(at) or at < min(self.roles.period):
-            whole_numbers = all(text.isdigit() for text in sample(self.table.columns[at]))
-            return whole_numbers and (
-                self._named_as_key(at) or self._count([at]) == 1 or not self._identify([])
-            )
-        return False
+        named = self._named_as_key(at)
+        if not (named or at < min(self.roles.period)) or not all(
+            map(str.isdigit, sample(self.table.columns[at]))
+        ):
+            return False
+        # A key repeats, or tells rows of one period apart; "Store" beside "Online" does neither.
+        return self._count([at]) <= max(1, len(self.table) // 100 if named else 1) or not self._identify([])
 
     def _keys(self, numeric_keys: list[int]) -> list[int]:
         words = [at for at in self._free(Kind.TEXT, Kind.CODE, Kind.PART_OF_YEAR) if self._part(at) is None]
@@ -263,7 +270,6 @@ class RoleFinder:
             return False
         column = self.table.columns[at]
         follows_numbers = any(kind in NUMBERS for kind in self.kinds[max(self.roles.period) + 1 : at])
-        flag = follows_numbers and max(map(len, sample(column))) <= 2
         return self._identify(others) and (
-            flag or bool(column.blank().any()) or self._count([*others, at]) > self._count(others)
+            follows_numbers or bool(column.blank().any()) or self._count([*others, at]) > self._count(others)
         )

@@ -115,7 +115,7 @@ def test_sheets_that_follow_each_other_are_one_table(xlsx):
 
 def test_rival_sheets_need_the_key(xlsx):
     path = xlsx({"Actual": LONG, "Budget": [LONG[0], ["7", JAN, 9]]})
-    with pytest.raises(InputError, match="'Actual', 'Budget' each hold a table. Set `sheet`"):
+    with pytest.raises(InputError, match=r"'Actual', 'Budget' each hold a table. Set `sheet`"):
         read_file(path)
     assert read_file(path, sheet="actual")[1] == ROWS
     assert read_file(path, sheet="*")[1] == [*ROWS, ("7", "2024-01-01", 9)]

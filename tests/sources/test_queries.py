@@ -17,7 +17,8 @@ from tests.sources.reading import read_all, rows_of
 SETUP = [
     "create table mart.sales (sku text, day date, units numeric(9, 3), changed timestamp)",
     """insert into mart.sales values ('0042', '2023-12-01', 1.234, '2024-03-05 10:00:00.5'),
-        ('0042', '2024-01-01', null, '2024-02-01 00:00:00'), ('NA', '2024-02-01', 3, '2024-03-05 10:00:00.5')""",
+        ('0042', '2024-01-01', null, '2024-02-01 00:00:00'),
+        ('NA', '2024-02-01', 3, '2024-03-05 10:00:00.5')""",
     'create table mart."Odd ""50%"": name" as select sku, day as "the %s: day", units from mart.sales',
 ]
 ROWS = [("0042", "2023-12-01", 1.234), ("0042", "2024-01-01", None), ("NA", "2024-02-01", 3)]
@@ -78,7 +79,8 @@ def test_columns_by_contents(warehouse):
 @pytest.mark.parametrize("since", [None, datetime(2000, 1, 1)])
 @pytest.mark.parametrize("end", ["", ";", " ; ;\n", " -- it's: 100%; ?", "; -- done", "; /* a; b */"])
 def test_the_users_sql_survives(warehouse, since, end):
-    query = "-- first\nwith s as (select * from mart.sales) select sku || ' :a %s %(b)s %% ?;--' as sku, day, units"
+    query = "-- first\nwith s as (select * from mart.sales) "
+    query += "select sku || ' :a %s %(b)s %% ?;--' as sku, day, units"
     rows = warehouse.rows(f"{query} from s where sku like 'N%' order by day{end}", since=since)
     assert rows == [("NA :a %s %(b)s %% ?;--", "2024-02-01", 3)]
 
@@ -176,8 +178,10 @@ def test_bad_rows(warehouse, columns, message):
 
 
 def test_postgresql_types(postgres):
-    query = """select '00000000-0000-0000-0000-000000000001'::uuid as id, t as period, 1.234 as value, t as changed
-        from generate_series(timestamptz '2024-10-27 00:00Z', '2024-10-27 01:00Z', '1 hour') t where $$;$$ <> E'\\';'"""
+    query = """select '00000000-0000-0000-0000-000000000001'::uuid as id,
+        t as period, 1.234 as value, t as changed
+        from generate_series(timestamptz '2024-10-27 00:00Z', '2024-10-27 01:00Z', '1 hour') t
+        where $$;$$ <> E'\\';'"""
     url = sa.make_url(postgres.url).set(drivername="postgres")
     url = url.update_query_dict({"options": "-c timezone=Europe/London -c datestyle=German"})
     spec = SourceSpec(query=query, url=url.render_as_string(False), updated_at="changed", decimal=",")

@@ -20,7 +20,8 @@ ROWS = [
 ]
 
 SAME_AS_CLEAN = {
-    **{name: CLEAN.encode(name) for name in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252")},
+    **{name: CLEAN.encode(name) for name in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be")},
+    "cp1252": CLEAN.encode("cp1252"),
     "gzip": gzip.compress(CLEAN.encode()),
     "tabs": CLEAN.replace(",", "\t"),
     "bars": CLEAN.replace(",", "|"),
@@ -39,13 +40,16 @@ SAME_AS_CLEAN = {
     "total": CLEAN + "Total,,29.5\n",
     "repeated header": CLEAN.replace("Tea", "sku,month,units\nTea", 1),
     "any order": "units,month,sku\n-4,2024-02,Tea\n1.5,2024-01,Café\n30,2024-01,Tea\n2,2024-02,Café\n",
-    "row numbers": ",sku,month,units\n" + "".join(f"{n},{line}\n" for n, line in enumerate(BODY.splitlines())),
+    "row numbers": ",sku,month,units\n" + "".join(f"{n},{row}\n" for n, row in enumerate(BODY.split())),
     "comments": "sku,month,units,remark\n" + BODY.replace("\n", ",\n").replace("30,", '30,"two\nlines"'),
-    "year and month": "sku,Year,Month,units\n" + BODY.replace("-0", ",") ,
+    "year and month": "sku,Year,Month,units\n" + BODY.replace("-0", ","),
     "year and month name": "sku,a,b,units\n" + BODY.replace("-01", ",Jan").replace("-02", ",Feb"),
     "year beside the date": "sku,year,month,units\n" + BODY.replace("2024", "2024,2024"),
     "column per series": "month,Café,Tea\n2024-01,1.5,30\n2024-02,2,-4\n",
     "column per period": "sku,Jan 2024,Feb 2024,Total\nCafé,1.5,2,3.5\nTea,30,-4,26\nSource: shop, 2024\n",
+    "labels last": "2024-02,2024-01,sku\n2,1.5,Café\n-4,30,Tea\n",
+    "units under periods": "sku,2024-01,2024-02\n,kg,-\nCafé,1.5,2\nTea,30,-4\n",
+    "a status": "sku,month,units,state\n" + BODY.replace("\n", ",checked\n"),
     "column per month": "sku,year,Jan,Feb\nCafé,2024,1.5,2\nTea,2024,30,-4\n",
 }  # fmt: skip
 
@@ -96,6 +100,7 @@ def test_names_stay_as_typed(csv, names):
         ("cp1253", ["Αθήνα", "Θεσσαλονίκη"]),
         ("cp1254", ["Eskişehir", "Muğla"]),
         ("cp932", ["東京", "大阪", "さいたま"]),
+        ("gbk", ["婪户初掂"]),
         ("cp850", ["München", "Köln"]),
     ],
 )
@@ -126,6 +131,8 @@ def test_another_code_page_is_read_rightly_or_asked_for(csv, encoding, names):
         ("sku,month,v,price\nA,2024-01,1,9\n", {"value": " V "}, ("A", "2024-01-01", 1)),
         ("sku,month,v,price\nA,2024-01,1,9\n", {"value": ["v", "price"]}, ("A / price", "2024-01-01", 9)),
         ("unique_id,ds,y,price\n7,2024-01,1,9\n", {}, ("7", "2024-01-01", 1)),
+        ("month,Store,Online\n2024-01,5,7\n2024-02,6,8\n", {}, ("Online", "2024-01-01", 7)),
+        ("month,sales in month\n2024-01,500\n2024-02,600\n", {}, ("sales in month", "2024-01-01", 500)),
         ("a b\n2024-01 1\n", {"delimiter": " "}, ("b", "2024-01-01", 1)),
     ],
 )
@@ -150,6 +157,7 @@ def test_roles(csv, text, keys, first):
         ),
         ("month,a,a\n2024-01,1,2\n", {}, "2 columns are named 'a'"),
         (CLEAN + ",2024-03,5\n", {}, r"line 6 \(series '', period '2024-03'\): 'sku' is empty"),
+        (CLEAN + "Total tea,2024-13,5\n", {}, "line 6 .*'2024-13' is not a period"),
         (CLEAN + "Tea,,5\n", {}, r"line 6 \(series 'Tea', period ''\): 'month' is empty"),
         (CLEAN + "Tea,2024-03,1,234\n", {}, "line 6: there are more cells than the header has names"),
         (CLEAN.replace("2024-01", "soon", 1), {}, "line 2 .*'soon' is not a period"),
@@ -162,6 +170,11 @@ def test_roles(csv, text, keys, first):
         (CLEAN.encode("cp1252"), {"encoding": "utf-8"}, "line 2 is not utf-8 text"),
         (bytes(range(256)), {}, "not a CSV, Excel or Parquet file"),
         (gzip.compress(CLEAN.encode())[:-12], {}, "damaged or incomplete"),
+        (
+            CLEAN.replace("Tea", "茶壶, 茶叶").encode() + b"\xe9",
+            {},
+            "line 6 is not UTF-8, though the rest is",
+        ),
         ("<html><table>", {}, "HTML"),
     ],
 )
@@ -182,6 +195,18 @@ def test_a_long_file_comes_in_batches_with_their_own_keys(tmp_path):
         first, second = reading.batches
     assert (first.keys, second.keys) == ([("a",)], [("b",)])
     assert (second.series.tolist(), second.lines.tolist()) == ([0], [500_002])
+
+
+@pytest.mark.parametrize("name", ["plain", '"a ""b"", c"', '"two\nlines"', '12" pipe'])
+@pytest.mark.parametrize("place", [0, 97, 98, 300, 599])
+def test_a_long_file_with_titles_keeps_its_line_numbers(csv, name, place):
+    rows = [f"{name if at == place else 'A'},{1400 + at},{at}" for at in range(600)]
+    text = "Title\nsku,year,units\n" + "\n".join(rows) + "\n* note\n"
+    assert sorted(row[2] for row in csv(text)[1]) == list(range(600))
+    for at in (50, 400, 598):
+        line = text[: text.index(rows[at])].count("\n") + 1
+        with pytest.raises(InputError, match=f"line {line} .*'abc'"):
+            csv(text.replace(rows[at], f"A,{1400 + at},abc"))
 
 
 def test_external_forecasts(tmp_path):
