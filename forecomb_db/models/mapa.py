@@ -8,6 +8,9 @@ from forecomb_db.models.ets.forms import family
 
 FEWEST_BLOCKS = 4
 LONGEST_BLOCK = 52
+# The fewer blocks a level has, the sooner its best form changes. Up to FEW_BLOCKS it is searched afresh
+# whenever it gains one, and up to VERY_FEW_BLOCKS at every refit.
+FEW_BLOCKS, VERY_FEW_BLOCKS = 24, 16
 
 
 class Mapa(Model):
@@ -24,8 +27,11 @@ class Mapa(Model):
         for block in range(1, longest + 1):
             period = task.season // block if task.season % block == 0 else 1
             forms = family((period,))
+            blocks, left_over = divmod(len(y), block)
+            unsettled = blocks <= (VERY_FEW_BLOCKS if left_over else FEW_BLOCKS)
+            state = None if task.refit and unsettled else earlier.get(block)
             # Blocks end at the origin, so all of them move whenever the series grows.
-            selection = select(_block_means(y, block), forms, earlier.get(block), task.refit, moved=block > 1)
+            selection = select(_block_means(y, block), forms, state, task.refit, moved=block > 1)
             states.append(selection.state())
             fit, steps = selection.fits[0], periods_ahead // block
             whole = selection.moments(fit, horizon)[0][steps]
