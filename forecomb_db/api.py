@@ -56,7 +56,7 @@ class Store:
         return read_view(url, "runs", {"run_id": run_id}).to_dict("records")[0]
 
     def read(self, view: str, **filters: Any) -> "pd.DataFrame":
-        """A view as a sorted DataFrame. Each keyword keeps the rows where that column has the value, or one of a list."""
+        """A view as a sorted DataFrame. A keyword keeps the rows with that value, or one of a list."""
         return read_view(self.url, view, filters)
 
     def close(self) -> None:

@@ -26,12 +26,15 @@ class Warehouse:
 
         long = [series for series in M3 if series["type"] == "monthly" and series["n"] + series["h"] >= 100]
         chosen = long[:: len(long) // SERIES][:SERIES]
-        self._series = {series["sn"]: np.concatenate([series["x"], series["xx"]], dtype=float) for series in chosen}
+        self._series = {
+            series["sn"]: np.concatenate([series["x"], series["xx"]], dtype=float) for series in chosen
+        }
         self._url = url
         with transaction(url) as connection:
             connection.execute("create schema if not exists forecomb_demo")
             connection.execute(
-                f"create table if not exists {TABLE} (product text, month date, units float8, primary key (product, month))"
+                f"create table if not exists {TABLE} "
+                "(product text, month date, units float8, primary key (product, month))"
             )
 
     def months_to_come(self) -> list[date]:
@@ -52,6 +55,7 @@ class Warehouse:
         ]
         with transaction(self._url) as connection:
             connection.execute(
-                f"insert into {TABLE} select * from unnest(%s::text[], %s::date[], %s::float8[]) on conflict do nothing",
+                f"insert into {TABLE} select * from unnest(%s::text[], %s::date[], %s::float8[]) "
+                "on conflict do nothing",
                 [list(column) for column in zip(*rows, strict=True)],
             )

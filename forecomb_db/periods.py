@@ -84,6 +84,9 @@ class Calendar:
             count = count + count // 5 * 2
         return (count * self.seconds + self.anchor).astype("datetime64[s]")
 
+    def start(self, period: int) -> datetime:
+        return datetime.fromisoformat(str(self.starts(period)))
+
     def label(self, period: int) -> str:
         text = str(self.starts(period))
         return text[:16].replace("T", " ") + " UTC" if self.within_day else text[:10]
@@ -101,12 +104,11 @@ class Calendar:
             if self.timezone != "UTC":
                 times[~aware] = self.to_utc(clock[~aware])
             return times
-        # Midnight with an offset names that date wherever it was written. Midnight UTC, which is how a
-        # database hands over any zone's instants, keeps its date too.
-        instants = aware & (clock.astype(np.int64) % DAY != 0)
-        local = pd.DatetimeIndex(times[instants]).tz_localize(UTC).tz_convert(ZoneInfo(self.timezone))
-        times = clock.copy()
-        times[instants] = local.tz_localize(None).to_numpy()
+        # Stamps that are all midnight name dates, in whichever zone they were written.
+        if not (clock[aware].astype(np.int64) % DAY).any():
+            return clock
+        local = pd.DatetimeIndex(times[aware]).tz_localize(UTC).tz_convert(ZoneInfo(self.timezone))
+        times[aware] = local.tz_localize(None).to_numpy()
         return times
 
     def to_utc(self, clock: Times, summer: NDArray[np.bool_] | None = None) -> Times:

@@ -203,6 +203,7 @@ CREATE TABLE forecomb_store.series (
     first_period INTEGER,
     last_period INTEGER,
     newest_origin INTEGER,
+    pruned_before INTEGER,
     n INTEGER DEFAULT '0' NOT NULL,
     changed_run INTEGER DEFAULT '0' NOT NULL,
     revised_run INTEGER DEFAULT '0' NOT NULL,

@@ -8,7 +8,9 @@ from pathlib import Path
 from forecomb_db.cli.common import Database
 from forecomb_db.cli.run import print_results, summary
 from forecomb_db.cli.terminal import print_table
+from forecomb_db.errors import ForecombError
 
+REPORT = Path("forecomb-demo.html")
 QUERIES = (
     "select series, period, value, lo_80, hi_80 from latest_forecasts where job = 'demo' limit 10",
     "select origin, member, weight from weights where job = 'demo' and series = '{series}' and step = 1 "
@@ -41,9 +43,20 @@ def demo(db: Database = None) -> None:
         print(f"\nHow the weights of {combiner} moved for series {series}")
         print_table(list(moving.columns), moving.itertuples(index=False))
         print_results(store.url, job.name, shown=9)
+        _write_report(store.url, job.name)
     print("\nThree queries to try" + (", with the same --db" if db else ""))
     for query in QUERIES:
         print(f'  {_command()} sql "{query.format(series=series, combiner=combiner)}"')
+
+
+def _write_report(url: str, job: str) -> None:
+    from forecomb_db.report import write_report
+
+    try:
+        write_report(url, job, REPORT)
+        print(f"\nThe report is in {REPORT}: open it in a browser.")
+    except ForecombError as error:
+        print(f"\nNo report was written: {error}")
 
 
 def _command() -> str:

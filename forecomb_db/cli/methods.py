@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 MODEL_KEYS = "Every model also takes `name` and `refit_every`."
-COMBINER_KEYS = "Every combiner also takes `name`, `members` and `screen`; a trained one takes `window`, or _N after its name."
+COMBINER_KEYS = "Every combiner also takes `name`, `members` and `screen`; a trained one `window`, or _N."
 
 
 def methods() -> None:

@@ -72,6 +72,7 @@ class Plan:
     nonnegative: bool | None
     zero_run: int
     scale_lag: int
+    retention: int | None
 
     @cached_property
     def members(self) -> tuple[str, ...]:
@@ -108,6 +109,7 @@ class Plan:
                 "intervals": self.intervals,
             },
             "score": {"mase_lag": self.scale_lag},
+            "retention": self.retention and {"periods": self.retention},
         }
 
     @cached_property
@@ -165,6 +167,12 @@ def _model_entry(entry: Method) -> ModelEntry:
     return validated(ModelEntry, {"method": entry} if isinstance(entry, str) else entry, "forecast.models")
 
 
+def _refuse_shared_names(job: JobSpec, names: Sequence[str]) -> None:
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise InputError(f"job {job.name!r}: two methods are called {name!r}. Give one another `name`.")
+
+
 def _resolve(job: JobSpec, calendar: Calendar, externals: Sequence[str]) -> Plan:
     seasons = _seasons(job, calendar)
     usual, forecast = defaults_for(calendar.frequency, seasons, job.horizon), job.forecast
@@ -189,12 +197,11 @@ def _resolve(job: JobSpec, calendar: Calendar, externals: Sequence[str]) -> Plan
         raise InputError(
             f"job {job.name!r} has nothing to combine: name a model, or give [[external]] forecasts"
         )
+    _refuse_shared_names(job, members)
     entries = usual.combiners if job.combine.combiners is None else job.combine.combiners
     combiners = tuple(parse_combiner(entry, members) for entry in entries)
     names = [*(combiner.name for combiner in combiners), *members]
-    for name, count in Counter(names).items():
-        if count > 1:
-            raise InputError(f"job {job.name!r}: two methods are called {name!r}. Give one another `name`.")
+    _refuse_shared_names(job, names)
     publish = job.combine.publish or names[0]
     if publish not in names:
         raise InputError(
@@ -218,4 +225,5 @@ def _resolve(job: JobSpec, calendar: Calendar, externals: Sequence[str]) -> Plan
         nonnegative=nonnegative,
         zero_run=zero_run_of(job, calendar),
         scale_lag=(round(seasons[0]) if seasons else 1) if lag == "season" else lag,
+        retention=job.retention.periods if job.retention else None,
     )

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -111,9 +112,9 @@ def _rows(
     run: Run, stored: Stored, name: str, origins: Ints, combined: Combined, spreads: Floats
 ) -> Iterator[Row]:
     member_ids = np.array(run.ids(run.plan.members))
-    took_part = ~np.isnan(combined.weights).all(axis=1)
+    took_part: Any = ~np.isnan(combined.weights).all(axis=1)
     # An array that holds only its usual value is left NULL.
-    optional = [
+    optional: list[tuple[str, Any, Any]] = [
         ("fallbacks", combined.fallbacks, combined.fallbacks.any(axis=1)),
         ("n_train", combined.n_train, combined.n_train.any(axis=1)),
         ("intercepts", combined.intercepts, (np.abs(combined.intercepts) > 0).any(axis=1)),

@@ -78,7 +78,7 @@ class Pull:
         earliest = None
         if since is not None and stored.calendar is not None:
             # A day's margin covers the warehouse's time zone.
-            earliest = stored.calendar.starts(since).item() - timedelta(days=1)
+            earliest = stored.calendar.start(since) - timedelta(days=1)
         with read(
             spec, store_url=self.url, since=earliest, watermark=stored.watermark if earliest else None
         ) as reading:
@@ -141,7 +141,7 @@ class Pull:
             "note_pull",
             job=self.job_id,
             frequency=calendar.frequency,
-            epoch=calendar.starts(0).item(),
+            epoch=calendar.start(0),
             months=calendar.months,
             seconds=calendar.seconds,
             key_columns=list(spool.reading.key_columns),
@@ -202,6 +202,7 @@ class Pull:
                         **marks,
                     )
                 self._merge(connection, spool, calendar, "refuse", external=True)
+                query(connection, "drop_pruned_externals", **marks)
                 if late := query(connection, "drop_late_externals", **marks).rowcount:
                     self.warnings.append(
                         f"{place} changes {late:,} forecasts at past origins; those first issued stay"

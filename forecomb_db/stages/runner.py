@@ -91,7 +91,7 @@ class _Runner:
             with self._timed("pull"):
                 pull = Pull(self.url, self.run_id, self.job_id, self.job, now)
                 pull.run(full=self.options.full_pull)
-            self.tally.update(pull.tally)
+            self.tally.add(pull.tally)
             self.warnings += pull.warnings
             for warning in pull.warnings:
                 log.warning("%s", warning)
@@ -143,7 +143,7 @@ class _Runner:
                 for shard, tally in workers.map(
                     module.process, run, _shards(run, pending, workers.count), shared
                 ):
-                    self.tally.update(tally)
+                    self.tally.add(tally)
                     progress.advance(len(shard.series))
             except WorkerLost:
                 lost += 1

@@ -1,5 +1,6 @@
 """The score stage: add new errors to the accuracy sums, refresh alerts, then total the leaderboard."""
 
+import logging
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from forecomb_db.arrays import Floats
 from forecomb_db.pipeline import alerts
 from forecomb_db.pipeline.accuracy import TOTALS, accumulated, add_interval_terms, error_terms, trimmed
+from forecomb_db.pipeline.retention import origins_kept
 from forecomb_db.series import Issues, by_step, earliest_origin, to_grid
 from forecomb_db.stages.shard import Pending, Row, Run, Stored, Tally, Task, commit_shard, read_series
 from forecomb_db.store import tables
@@ -16,18 +18,24 @@ from forecomb_db.store.lock import guarded_transaction
 from forecomb_db.store.queries import query
 from forecomb_db.store.reading import EVERYTHING, Publications, read_issues, read_published, read_sums
 
+log = logging.getLogger(__name__)
+
 
 def prepare(run: Run, pending: Sequence[Pending]) -> None:
-    """Scoring needs nothing from other series."""
+    if run.plan.retention and origins_kept(run.plan) is None:
+        log.warning("Nothing is pruned, since a combiner of this job learns from the whole history.")
 
 
 def process(run: Run, ids: Sequence[int], shared: None) -> Tally:
+    kept = origins_kept(run.plan)
     with transaction(run.url, read_only=True) as connection:
         shard = read_series(connection, run, Task.SCORE, ids)
-        scored = {stored.id: _scored_through(run, stored) for stored in shard}
+        cuts = {} if kept is None else {stored.id: stored.series.newest - kept for stored in shard}
+        # Accuracy covers what the store holds, so a series that is pruned is scored afresh.
+        scored = {stored.id: EVERYTHING if cuts else _scored_through(run, stored) for stored in shard}
         firsts = {
             series: max(EVERYTHING, period + 1 - run.longest_horizon) for series, period in scored.items()
-        }
+        } | cuts
         issues = read_issues(connection, firsts, list(run.method_ids.values()))
         recent = {
             stored.id: min(firsts[stored.id], stored.series.newest - alerts.LOOKBACK) for stored in shard
@@ -60,6 +68,8 @@ def process(run: Run, ids: Sequence[int], shared: None) -> Tally:
         query(connection, "forget_alerts", series=list(ids))
         copy_rows(connection, tables.alerts, raised)
         query(connection, "set_scales", shard=list(ids), **scales)
+        if cuts:
+            query(connection, "prune", series=list(cuts), origins=list(cuts.values()))
 
     return commit_shard(run, Task.SCORE, shard, write, Tally(series_scored=len(shard)))
 

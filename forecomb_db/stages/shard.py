@@ -1,6 +1,5 @@
 """What the forecast, combine and score stages share: a shard is read, computed, then written at once."""
 
-from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -19,9 +18,18 @@ from forecomb_db.store.queries import query
 from forecomb_db.store.reading import actuals_from, read_issues
 
 Row = dict[str, Any]
-Tally = Counter[Any]
-"""Additions to the columns of `runs`."""
 SAMPLE_CHUNK = 200
+
+
+class Tally(dict[str, float]):
+    """Additions to the columns of `runs`."""
+
+    def __missing__(self, column: str) -> float:
+        return 0
+
+    def add(self, other: Mapping[str, float]) -> None:
+        for column, amount in other.items():
+            self[column] += amount
 
 
 class Task(IntEnum):

@@ -123,7 +123,7 @@ series = Table(
     _job_id(),
     *_required(Text, "name"),
     *_required(ARRAY(Text), "keys"),
-    *_optional(Integer, "first_period", "last_period", "newest_origin"),
+    *_optional(Integer, "first_period", "last_period", "newest_origin", "pruned_before"),
     # The last run that changed: anything; the actuals behind the newest origin; anything that was combined
     # at the newest origin; errors already scored.
     *_required(Integer, "n", "changed_run", "revised_run", "recombine_run", "rescore_run", default="0"),

@@ -33,6 +33,7 @@ _ORDER = (
     "level",
     "run_id",
 )
+_NOT_BY = {"runs": "job", "published_forecasts": "method", "intervals": "method"}
 _DTYPES = {"timestamp without time zone": "datetime64[us]", "double precision": "float64"}
 
 
@@ -53,7 +54,7 @@ def read_view(url: str, view: str, filters: Mapping[str, Any]) -> "pd.DataFrame"
             test = "is null" if value is None else f"= any(%s::{columns[column]}[])" if several else "= %s"
             conditions.append(sql.SQL("{} " + test).format(sql.Identifier(column)))
             values += [] if value is None else [list(value) if several else value]
-        order = ["run_id"] if view == "runs" else [column for column in _ORDER if column in columns]
+        order = [column for column in _ORDER if column in columns and column != _NOT_BY.get(view)]
         statement = sql.SQL("select * from {} where {} order by {}").format(
             sql.Identifier(VIEW_SCHEMA, view),
             sql.SQL(" and ").join(conditions),

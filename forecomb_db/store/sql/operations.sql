@@ -65,16 +65,13 @@ from jobs j
 cross join lateral (select id, status from runs where job_id = j.id order by id desc limit 1) r
 where r.status = 'running'
 
--- name: tick_served
--- A run under another schedule does not count, since `forecomb status` goes by the last run's.
-select exists (
-    select from (
-        select * from runs
-        where job_id = (select id from jobs where name = %(name)s) and status = 'succeeded' and stage is null
-        order by id desc limit 1
-    ) r
-    where started_at >= %(tick)s and started_at < %(next_tick)s
-      and definition #>> '{schedule,cron}' = %(cron)s and definition ->> 'timezone' = %(timezone)s)
+-- name: last_served
+-- A run whose clock was set to the future does not count.
+select started_at, definition #>> '{schedule,cron}', definition ->> 'timezone'
+from runs
+where job_id = (select id from jobs where name = %(name)s) and status = 'succeeded' and stage is null
+  and started_at < %(now)s + interval '5 minutes'
+order by id desc limit 1
 
 -- name: job_health
 -- For those who run stage by stage, the score stage completes a run, and each stage mends its own failure.

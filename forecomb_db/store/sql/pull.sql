@@ -123,6 +123,9 @@ update series s set newest_origin = least(j.last_period, s.last_period + %(zero_
 from jobs j
 where j.id = %(job)s and s.job_id = j.id and s.newest_origin <> least(j.last_period, s.last_period + %(zero_run)s)
 
+-- name: drop_pruned_externals
+delete from merged_{run} m using series s where s.id = m.series_id and m.origin < s.pruned_before
+
 -- name: drop_late_externals
 -- What was issued at an older origin stays.
 delete from merged_{run} m using series s, forecasts f

@@ -56,11 +56,11 @@ cross join lateral (
 
 -- name: first_origins
 -- Where each series' forecasts begin. A model's first origin counts even if the model failed there.
-select s.id, least(
+select s.id, greatest(s.pruned_before, least(
     s.newest_origin,
     (select min(first_origin) from model_states where series_id = s.id and method_id = any(%(members)s)),
     (select min((select min(origin) from forecasts where series_id = s.id and method_id = method))
-     from unnest(%(externals)s::integer[]) method))
+     from unnest(%(externals)s::integer[]) method)))
 from series s
 where s.id = any(%(series)s)
 
@@ -113,6 +113,19 @@ delete from accuracy where series_id = any(%(series)s)
 
 -- name: forget_alerts
 delete from alerts where series_id = any(%(series)s)
+
+-- name: prune
+with cut as (
+    update series s set pruned_before = given.origin
+    from unnest(%(series)s::integer[], %(origins)s::integer[]) given (id, origin)
+    where s.id = given.id
+    returning s.id, s.pruned_before
+),
+forecasts as (delete from forecasts using cut where series_id = id and origin < pruned_before),
+old_forecasts as (delete from superseded_forecasts using cut where series_id = id and origin < pruned_before),
+published as (delete from published using cut where series_id = id and origin < pruned_before),
+old_published as (delete from superseded_published using cut where series_id = id and origin < pruned_before)
+delete from problems using cut where series_id = id and origin < pruned_before
 
 -- name: set_scales
 update actuals a set scale = nullif(given.scale, 'NaN')
