@@ -22,7 +22,7 @@ _SHORTHANDS = {
 
 @dataclass(frozen=True)
 class Timetable:
-    """Cron as Debian reads it. APScheduler's own reading counts weekdays from Monday and wants both day fields."""
+    """Cron as Debian reads it. APScheduler would count weekdays from Monday, and want both day fields."""
 
     cron: str
     timezone: str

@@ -203,7 +203,8 @@ class EmbeddedServer:
         for attempts_left in reversed(range(START_ATTEMPTS)):
             self._forget_dead_server()
             try:
-                return self._run("pg_ctl", "start", "--log", "server.log", f"--timeout={WAIT_SECONDS}")
+                self._run("pg_ctl", "start", "--log", "server.log", f"--timeout={WAIT_SECONDS}")
+                return
             except ForecombError as error:
                 # The processes of a server that crashed take a moment to go.
                 if not (attempts_left and any(sign in str(error) for sign in ("lock file", "shared memory"))):

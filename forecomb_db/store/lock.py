@@ -41,6 +41,10 @@ class JobLock:
             query(self._holder, "try_lock", space=RUN_LOCKS, key=run_id)
         return run_id
 
+    def close_dead_runs(self) -> None:
+        with transaction(self._url) as connection:
+            query(connection, "interrupt_runs", job=self.job_id)
+
 
 @contextmanager
 def job_lock(url: str, name: str) -> Iterator[JobLock]:
@@ -62,6 +66,12 @@ def job_lock(url: str, name: str) -> Iterator[JobLock]:
             # Ending the transaction frees the locks at once, and lets a pooler keep the connection.
             with suppress(psycopg.Error):
                 holder.rollback()
+
+
+def open_runs(url: str) -> dict[str, tuple[int, bool]]:
+    """For each job with a run marked as running: that run, and whether its runner is alive."""
+    with transaction(url, read_only=True) as connection:
+        return {job: (run, alive) for job, run, alive in query(connection, "open_runs", space=RUN_LOCKS)}
 
 
 @contextmanager

@@ -101,7 +101,7 @@ def role_exists(url: str, name: str) -> bool:
 
 
 def connect_read_only(url: str) -> Connection:
-    """A connection in a read-only transaction. A superuser's functions could still write files, so it steps down."""
+    """A connection in a read-only transaction. A superuser, who could still write files, steps down."""
     connection = connect(url)
     if _is_embedded_superuser(connection):
         with closing(connection):
