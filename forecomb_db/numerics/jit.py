@@ -11,12 +11,15 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
+from forecomb_db.arrays import Floats
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 log = logging.getLogger(__name__)
 
-# Sums may be reordered so that loops vectorise; NaN and infinity keep their meaning.
+# A loop that writes to an array picks its vector or its scalar version by where its arrays lie in memory. If
+# arithmetic could be reordered the two would round differently, and a replay would not equal the live run.
 _OPTIONS: dict[str, Any] = {
-    "fastmath": {"reassoc", "contract", "nsz", "arcp"},
+    "fastmath": {"contract"},
     "error_model": "numpy",
     "nogil": True,
     "no_cfunc_wrapper": True,
@@ -39,6 +42,15 @@ def kernel(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Compile into each caller. A function that takes a kernel as an argument can be cached only so."""
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+@numba.njit(**_OPTIONS | {"fastmath": {"contract", "reassoc"}})
+def dot(left: Floats, right: Floats) -> float:
+    """A vectorised inner product. It writes nothing, so it has one version and may be reordered."""
+    total = 0.0
+    for at in range(len(left)):
+        total += left[at] * right[at]
+    return total
 
 
 def _private_temporary_folder() -> str:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from forecomb_db.arrays import Floats
-from forecomb_db.numerics.jit import inlined, kernel
+from forecomb_db.numerics.jit import dot, inlined, kernel
 
 LANES = 8
 DIFFERENCE_STEP = 1e-7
@@ -87,16 +87,13 @@ def _normal_equations(probes: Floats, probed: Floats, curvature: Floats, gradien
     """Fill J'J and J'r, and return r'r."""
     count, size = len(gradient), len(probed)
     columns = np.empty((count + 1, size))
-    total = 0.0
     for t in range(size):
         columns[count, t] = probed[t, count]
-        total += probed[t, count] ** 2
     for i in range(count):
         inverse_step = 1.0 / (probes[i, i] - probes[i, count])
-        slope = 0.0
         for t in range(size):
             columns[i, t] = (probed[t, i] - columns[count, t]) * inverse_step
-            slope += columns[i, t] * columns[count, t]
+        slope = dot(columns[i], columns[count])
         if not np.isfinite(slope):
             # The nudge left the admissible region: hold this parameter still.
             slope = 0.0
@@ -104,11 +101,8 @@ def _normal_equations(probes: Floats, probed: Floats, curvature: Floats, gradien
                 columns[i, t] = 0.0
         gradient[i] = slope
         for j in range(i + 1):
-            product = 0.0
-            for t in range(size):
-                product += columns[i, t] * columns[j, t]
-            curvature[i, j] = curvature[j, i] = product
-    return total
+            curvature[i, j] = curvature[j, i] = dot(columns[i], columns[j])
+    return dot(columns[count], columns[count])
 
 
 @kernel
