@@ -13,10 +13,12 @@ ROUNDING = 1e-9
 
 _AT_ORIGIN = f"{THIS_SERIES} and origin = %(origin)s and step = %(step)s"
 _MEMBERS = f"select method, kind, value from forecasts where {_AT_ORIGIN} and kind <> 'combiner'"
-_WEIGHTS = f"select member, weight, n_train, intercept, parameter from weights where {_AT_ORIGIN} and combiner = %(method)s"
+_WEIGHTS = f"""
+    select member, weight, n_train, intercept, parameter from weights
+    where {_AT_ORIGIN} and combiner = %(method)s"""
 _ERRORS = f"""
     select method, period, error, backfilled from errors
-    where {THIS_SERIES} and step = %(step)s and period > since and method = any(%(methods)s) order by period"""
+    where {THIS_SERIES} and step = %(step)s and period > since and method = any(%(methods)s)"""
 _PROBLEMS = f"""
     select method, kind, count(*) as times, max(origin) as origin,
            (array_agg(message order by origin desc, run_id desc))[1] as message

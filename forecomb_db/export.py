@@ -167,7 +167,7 @@ class _Sheets:
         if len(text) > CELL_CHARACTERS:
             raise InputError(f"{text[:40]!r}… is too long for an Excel cell. Export to .csv or .parquet.")
         if text.startswith("<r>") and text.endswith("</r>"):
-            # XlsxWriter would take this for its own markup and write it unescaped.
+            # XlsxWriter 3.2 would take this for its own markup and write it unescaped.
             self._sheet.write_rich_string(self._row, at, text[:1], style, text[1:], style)
         else:
             self._sheet.write_string(self._row, at, text, style)

@@ -37,9 +37,7 @@ def explain(
     elif found.n_train:
         print(f"The weights were learnt from {found.n_train:,} past errors of each member.")
     if found.parameter is not None:
-        print(
-            f"The combiner chose {number(found.parameter)} for its parameter (trim share, penalty or the like)."
-        )
+        print(f"The combiner chose {number(found.parameter)} as its trim share, penalty or the like.")
     _print_sum(found)
     _print_errors(found)
     _print_forecasts(found)

@@ -47,7 +47,7 @@ class Duel:
 
     @property
     def lead(self) -> float:
-        """From -1 to 1, and positive if the combiner's errors are the smaller. Defined when either is zero."""
+        """From -1 to 1, and positive if the combiner's errors are smaller. Either may be zero."""
         return (self.theirs - self.ours) / max(self.theirs, self.ours) if self.theirs != self.ours else 0.0
 
 

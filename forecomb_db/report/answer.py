@@ -30,13 +30,11 @@ def answer(accuracy: Accuracy, period_noun: str) -> Answer:
         caveat = "Accuracy appears here once a forecast period has ended and the job has run again."
         return Answer(basis, headline, "Too early", caveat)
 
-    evidence = f"{counted(live.n, 'live error')} from {counted(live.periods, period_noun)}"
+    evidence = f"{counted(live.periods, period_noun)} ({counted(live.n, 'error')})"
     if trusted:
-        caveat = f"The headline figures rest on {evidence}."
+        caveat = f"The headline figures come from the live record, which covers {evidence}."
     elif live.n:
-        caveat = (
-            f"So far there {'is' if live.n == 1 else 'are'} only {evidence}: too short a record to judge by."
-        )
+        caveat = f"The live record covers only {evidence}, too few to judge by."
     else:
         caveat = "No live forecast has met its actual yet."
     if not basis.live:
@@ -60,9 +58,9 @@ def answer(accuracy: Accuracy, period_noun: str) -> Answer:
 
 
 def comparison(duel: Duel) -> str:
-    """The combiner's errors beside the rival's, to be followed by the rival's name."""
+    """The combiner's errors beside the rival's."""
     if abs(duel.lead) < 0.0005:
-        return "the same as"
+        return "equal errors"
     if not duel.theirs:
-        return "larger than"
-    return f"{percent(abs(duel.ours / duel.theirs - 1))} {'smaller' if duel.lead > 0 else 'larger'} than"
+        return "larger errors"
+    return f"{percent(abs(duel.ours / duel.theirs - 1))} {'smaller' if duel.lead > 0 else 'larger'} errors"

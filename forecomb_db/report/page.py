@@ -3,11 +3,11 @@
 import base64
 import hashlib
 from datetime import UTC
-from functools import partial
+from functools import cache
 from pathlib import Path
 from typing import Any
 
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template, pass_context
 
 from forecomb_db.report import series, words
 from forecomb_db.report.accuracy import SAMPLED_ORIGINS, Accuracy, read_accuracy
@@ -44,6 +44,11 @@ def render(results: Results) -> str:
         f"default-src 'none'; style-src {_digest(style)}; script-src {_digest(script)}; "
         "base-uri 'none'; form-action 'none'; require-trusted-types-for 'script'"
     )
+    return _template().render(style=style, script=script, policy=policy, **_contents(results))
+
+
+@cache
+def _template() -> Template:
     templates = Environment(
         loader=FileSystemLoader(ASSETS),
         autoescape=True,
@@ -56,12 +61,10 @@ def render(results: Results) -> str:
         "percent": words.percent,
         "counted": words.counted,
         "comparison": comparison,
-        "period": partial(words.period_label, frequency=results.frequency),
+        "period": pass_context(lambda page, start: words.period_label(start, page["results"].frequency)),
         "moment": lambda moment: words.period_label(moment.astimezone(UTC), "hourly"),
     }
-    return templates.get_template("page.html").render(
-        style=style, script=script, policy=policy, **_contents(results)
-    )
+    return templates.get_template("page.html")
 
 
 def _contents(results: Results) -> dict[str, Any]:
@@ -81,6 +84,7 @@ def _contents(results: Results) -> dict[str, Any]:
     )
     largest = [row.series for row in ranked[:OPENING_ROWS]]
     latest = results.by_series(latest_forecasts(levels[:1]), largest)
+    first_rows = latest[largest[0]] if extent.series == 1 else [latest[name][0] for name in largest]
     alerted = [row.series for row in ranked if row.alerted][:MOST_ROWS]
     over_time = _over_time(results, accuracy, opening, timeline)
     data = {
@@ -101,9 +105,8 @@ def _contents(results: Results) -> dict[str, Any]:
         "answer": opening,
         "sampled_origins": SAMPLED_ORIGINS,
         "over_time": over_time,
-        "next": (latest[largest[0]] if len(ranked) == 1 else [latest[name][0] for name in largest])[
-            :OPENING_ROWS
-        ],
+        "next": first_rows[:OPENING_ROWS],
+        "forecast_series": len(ranked),
         "fell_back": sum(row.fell_back for row in ranked),
         "alert_counts": results.rows(_ALERT_COUNTS),
         "alerts": results.rows(_ALERTS, names=alerted, most=MOST_ROWS),

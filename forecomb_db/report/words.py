@@ -20,7 +20,7 @@ def number(value: float | None) -> str:
         return "–"
     if 999.95 <= abs(value) < 1e15:
         return f"{value:,.0f}"
-    return f"{value + 0.0:.4g}"
+    return f"{value + 0.0:.4g}".replace("e-0", "e-")
 
 
 def percent(share: float) -> str:

@@ -36,7 +36,7 @@ function periodTicks(first, last, most) {
 
 /** The stretches of a layer between its gaps, as lists of [period, value]. */
 function stretches(layer) {
-  const found = [layer.from ? [[layer.from[0], layer.kind === "band" ? [layer.from[1], layer.from[1]] : layer.from[1]]] : []];
+  const found = [layer.from ? [layer.from] : []];
   layer.values.forEach((value, at) => (value === null ? found.push([]) : found.at(-1).push([layer.first + at, value])));
   return found.filter((points) => points.length);
 }
@@ -58,7 +58,8 @@ function marks(layer, bars, x, y) {
   const path = (d) => svg("path", { class: `${layer.kind} ${layer.style}`, d });
   const trace = (points) => "M" + points.map(([period, value]) => `${x(period)} ${y(value)}`).join("L");
   if (layer.kind === "stack") {
-    const box = ([period, [from, to]]) => `M${x(period - 0.44)} ${y(from)}H${x(period + 0.44)}V${y(to)}H${x(period - 0.44)}Z`;
+    const width = Math.min(0.88 * (x(1) - x(0)), 48);
+    const box = ([period, [from, to]]) => `M${x(period) - width / 2} ${y(from)}h${width}V${y(to)}h${-width}Z`;
     return [path(bars.get(layer).map(box).join(""))];
   }
   const parts = stretches(layer);

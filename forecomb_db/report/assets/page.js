@@ -10,17 +10,23 @@ const boundsAt = (series, level) =>
 
 function historyChart(place, series, height, withPast) {
   const origin = series.forecast.first - 1;
-  const from = valueAt(series.actuals, origin) === null ? null : [origin, valueAt(series.actuals, origin)];
+  const known = valueAt(series.actuals, origin);
+  const from = (value) => (known === null ? null : [origin, value]);
   const past = [
     { kind: "line", label: "Past forecast, live", style: "rival", dots: true, ...series.live },
     { kind: "line", label: "Past forecast, replayed", style: "rival replayed", ...series.replayed },
   ];
-  const band = (level, at) => (
-    { kind: "band", label: `${level}% interval`, style: "ours", from, first: origin + 1, values: boundsAt(series, at) }
-  );
+  const band = (level, at) => ({
+    kind: "band",
+    label: `${level}% interval`,
+    style: "ours",
+    from: from([known, known]),
+    first: origin + 1,
+    values: boundsAt(series, at),
+  });
   const layers = [
     { kind: "line", label: "Actual", style: "actual", dots: series.actuals.values.length < 8, ...series.actuals },
-    { kind: "line", label: "Forecast", style: "ours forecast", dots: true, from, ...series.forecast },
+    { kind: "line", label: "Forecast", style: "ours forecast", dots: true, from: from(known), ...series.forecast },
     ...data.levels.map(band),
     ...(withPast ? past : []),
   ];

@@ -1,0 +1,129 @@
+import csv
+import stat
+import zipfile
+from datetime import date, datetime
+
+import pandas as pd
+import pyarrow.parquet as pq
+import pytest
+from numpy.testing import assert_allclose
+from python_calamine import CalamineWorkbook
+
+from forecomb_db import InputError, export
+from forecomb_db.export import export_forecasts
+from tests.results.stores import AWKWARD_NAMES
+from tests.support import file_job, frame, monthly
+
+NUMBERS = ["value", "lo_80", "hi_80", "lo_95", "hi_95"]
+COLUMNS = ["period", *NUMBERS, "origin", "step", "method", "fallback", "issued_at"]
+
+
+def sheets(path):
+    book = CalamineWorkbook.from_path(path)
+    return [book.get_sheet_by_name(name).to_python() for name in book.sheet_names]
+
+
+def read(path):
+    if path.suffix == ".xlsx":
+        return pd.concat(pd.DataFrame(rows[1:], columns=rows[0]) for rows in sheets(path))
+    return pd.read_csv(path) if path.suffix == ".csv" else pd.read_parquet(path)
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".xlsx", ".parquet"])
+def test_each_format_holds_the_latest_forecasts(filled, reader_url, tmp_path, monkeypatch, suffix):
+    monkeypatch.setattr(export, "BATCH_ROWS", 4)
+    path = tmp_path / f"out{suffix}"
+    assert export_forecasts(reader_url, "sales", path) == 6
+    found, expected = read(path), filled.read("latest_forecasts", job="sales")
+    assert list(found.columns) == ["series", *COLUMNS]
+    assert list(found.series) == list(expected.series)
+    assert list(pd.to_datetime(found.period)) == list(expected.period)
+    assert_allclose(found[[*NUMBERS, "step"]], expected[[*NUMBERS, "step"]], rtol=1e-14)
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def test_a_workbook_has_real_dates_and_no_formula(reader_url, tmp_path):
+    export_forecasts(reader_url, "awkward", path := tmp_path / "out.xlsx")
+    ((header, *rows),) = sheets(path)
+    assert header[0] == "=sku"
+    assert {row[0] for row in rows} == set(AWKWARD_NAMES)
+    assert {(type(row[1]), type(row[2])) for row in rows} == {(date, float)}
+    assert b"<f>" not in zipfile.ZipFile(path).read("xl/worksheets/sheet1.xml")
+
+
+def test_csv_marks_formulas_as_text_and_leaves_numbers(reader_url, tmp_path):
+    export_forecasts(reader_url, "awkward", path := tmp_path / "out.csv")
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        values = {row["'=sku"]: float(row["value"]) for row in csv.DictReader(file)}
+    assert set(values) == set(AWKWARD_NAMES) - {"=1+1"} | {"'=1+1"}
+    assert values["0042"] < 0
+    assert path.read_bytes().count(b"\xef\xbb\xbf") == 1
+
+
+@pytest.mark.parametrize(("sheet_rows", "lengths"), [(5, [5, 3]), (4, [4, 4]), (7, [7])])
+def test_rows_beyond_a_sheet_go_on_the_next(reader_url, tmp_path, monkeypatch, sheet_rows, lengths):
+    monkeypatch.setattr(export, "SHEET_ROWS", sheet_rows)
+    export_forecasts(reader_url, "sales", path := tmp_path / "out.xlsx")
+    assert [len(rows) for rows in sheets(path)] == lengths
+    assert len(read(path).drop_duplicates(["series", "step"])) == 6
+
+
+def test_key_columns_keep_their_names_and_levels_are_the_jobs(store, tmp_path):
+    data = monthly(series=2, months=20).rename(columns={"series": "Depot, town"}).assign(Method="007")
+    source = {"series": ["Depot, town", "Method"], "period": "period", "value": "value"}
+    store.run(file_job(tmp_path, data, source=source, horizon=2, combine={"levels": [50, 97.5]}), workers=1)
+    export_forecasts(store.url, "sales", path := tmp_path / "out.parquet")
+    found = pd.read_parquet(path)
+    assert found[["Depot, town", "Method", "forecast_method"]].iloc[-1].tolist() == ["s1", "007", "var_12"]
+    for level in (50, 97.5):
+        expected = store.read("intervals", level=level, origin=data.period.max())
+        assert_allclose(found[[f"lo_{level}", f"hi_{level}"]], expected[["lo", "hi"]])
+
+
+@pytest.mark.parametrize(
+    ("periods", "in_parquet", "in_excel"),
+    [
+        (["2298", "2299", "2300"], date(2301, 1, 1), date(2301, 1, 1)),
+        (["1857-01", "1857-02", "1857-03"], date(1857, 4, 1), "1857-04-01"),
+        (
+            [f"2024-01-01T0{hour}:00+01:00" for hour in (3, 4, 5)],
+            datetime.fromisoformat("2024-01-01T05:00Z"),
+            datetime(2024, 1, 1, 5),
+        ),
+    ],
+)
+def test_far_dates_and_hours(store, tmp_path, periods, in_parquet, in_excel):
+    store.run(file_job(tmp_path, frame("a", [1, 2, 3], periods), source={"settle": "off"}), workers=1)
+    for name in ("out.parquet", "out.xlsx"):
+        export_forecasts(store.url, "sales", tmp_path / name)
+    assert pq.read_table(tmp_path / "out.parquet")["period"].to_pylist() == [in_parquet]
+    assert sheets(tmp_path / "out.xlsx")[0][1][1] == in_excel
+
+
+def test_a_failure_leaves_the_old_file_and_a_success_its_permissions(reader_url, tmp_path, monkeypatch):
+    path = tmp_path / "out.xlsx"
+    path.write_text("old")
+    path.chmod(0o600)
+    with monkeypatch.context() as patch, pytest.raises(InputError, match="too long for an Excel cell"):
+        patch.setattr(export, "CELL_CHARACTERS", 20)
+        export_forecasts(reader_url, "awkward", path)
+    assert list(tmp_path.iterdir()) == [path]
+    assert path.read_text() == "old"
+    export_forecasts(reader_url, "sales", path)
+    assert (len(read(path)), stat.S_IMODE(path.stat().st_mode)) == (6, 0o600)
+
+
+@pytest.mark.parametrize(
+    ("job", "name", "message"),
+    [
+        ("sales", "out.xls", r"should end in \.csv, \.xlsx or \.parquet"),
+        ("sales", "nowhere/out.csv", "there is no folder"),
+        ("sales", "folder.csv", "not an ordinary file"),
+        ("sale", "out.csv", "Did you mean 'sales'"),
+    ],
+)
+def test_bad_arguments(reader_url, tmp_path, job, name, message):
+    (tmp_path / "folder.csv").mkdir()
+    with pytest.raises(InputError, match=message):
+        export_forecasts(reader_url, job, tmp_path / name)
+    assert [path.name for path in tmp_path.iterdir()] == ["folder.csv"]
