@@ -43,10 +43,8 @@ def _run_if_due(url: str, job: "JobSpec", workers: int | None) -> None:
     from forecomb_db.scheduler.due import is_due
     from forecomb_db.stages.runner import RunOptions, run_locked
     from forecomb_db.store.lock import job_lock
-    from forecomb_db.store.migrate import upgrade
     from forecomb_db.store.views import read_view
 
-    upgrade(url)  # a newer release may have migrated the store since the last run
     with job_lock(url, job.name) as lock:
         if not is_due(url, job):
             return

@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 from forecomb_db.jobs.schedule import Timetable
 from forecomb_db.jobs.spec import JobSpec
 from forecomb_db.store.connection import transaction
+from forecomb_db.store.migrate import stored_format
 from forecomb_db.store.queries import query
 
 
@@ -17,6 +18,7 @@ def is_due(url: str, job: JobSpec, now: datetime | None = None) -> bool:
     """Whether a tick has passed since the last successful run began. One run serves any number of ticks."""
     now, timetable = now or datetime.now(UTC), timetable_of(job)
     with transaction(url, read_only=True) as connection:
+        stored_format(connection)  # refuses a store that a newer release has migrated
         last = query(connection, "last_served", name=job.name, now=now).fetchone()
     if last is None:
         return True

@@ -210,6 +210,8 @@ class EmbeddedServer:
                 if not (attempts_left and any(sign in str(error) for sign in ("lock file", "shared memory"))):
                     raise
                 time.sleep(0.5)
+                if self.running:  # a command that was killed had just started it
+                    return
 
     def _forget_dead_server(self) -> None:
         """PostgreSQL takes a zombie, or a stranger that now has the number, for its former self."""

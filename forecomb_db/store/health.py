@@ -10,6 +10,7 @@ from psycopg.rows import namedtuple_row
 from forecomb_db.jobs.schedule import Timetable
 from forecomb_db.store.connection import transaction
 from forecomb_db.store.lock import open_runs
+from forecomb_db.store.migrate import stored_format
 from forecomb_db.store.queries import query
 
 GRACE = timedelta(minutes=5)
@@ -53,6 +54,8 @@ class JobHealth:
 
 
 def read_health(url: str, now: datetime | None = None) -> list[JobHealth]:
+    with transaction(url, read_only=True) as connection:
+        stored_format(connection)  # refuses a reader, and a store that a newer release has migrated
     # Before the snapshot, so that a run which ends in between is seen to have ended and not to have died.
     abandoned = {run for run, alive in open_runs(url).values() if not alive}
     with transaction(url, read_only=True) as connection:

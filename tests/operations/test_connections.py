@@ -1,0 +1,134 @@
+"""Lost connections, a database that restarts, and a transaction pooler."""
+
+import os
+import shutil
+import signal
+import subprocess
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+
+import psycopg
+import pytest
+
+from benchmarks import faults
+from forecomb_db import ForecombError, JobBusyError, Store
+from forecomb_db.store.backup import back_up
+from forecomb_db.store.connection import connect, parse_url
+from forecomb_db.store.embedded import EmbeddedServer
+from forecomb_db.store.health import read_health
+from tests.operations.helpers import daemon_folder, job_file, last_shard_stalled, statuses, until
+from tests.support import assert_same_numbers, sql
+
+LOCK_HOLDERS = """
+select distinct pid from pg_locks
+where locktype = 'advisory' and database = (select oid from pg_database where datname = current_database())"""
+
+
+def test_a_runner_that_lost_its_lock_cannot_commit(store, tmp_path):
+    path, url = job_file(tmp_path), store.url
+    store.run(path, stage="pull")
+    with ThreadPoolExecutor() as threads, last_shard_stalled(url) as stall:
+        run = threads.submit(store.run, path, workers=1)
+        stall()
+        assert sql(url, f"select pg_terminate_backend(pid, 60000) from ({LOCK_HOLDERS}) holders") == [(True,)]
+    with pytest.raises(ForecombError, match="lost its hold"):
+        run.result()
+    assert "s2" not in set(store.read("forecasts").series)
+
+
+def test_a_crash_of_the_database_in_a_write_leaves_nothing_half_written(home, store, tmp_path):
+    path, server = job_file(tmp_path), EmbeddedServer(home)
+    with Store() as crashing:
+        crashing.run(path, stage="pull")
+        with ThreadPoolExecutor() as threads, connect(crashing.url) as blocker:
+            # A shard writes its model states last, after its mark of progress and its forecasts.
+            blocker.execute("lock table forecomb_store.model_states in share mode")
+            run = threads.submit(crashing.run, path, workers=1)
+            until(lambda: blocker.execute("select from pg_locks where not granted").rowcount)
+            os.kill(server.pid, signal.SIGQUIT)
+            until(lambda: not server.pid)
+            blocker.close()
+        with pytest.raises(ForecombError, match="the store failed"):
+            run.result()
+        assert crashing.read("forecasts").empty
+        crashing.run(path)
+        store.run(path)
+        assert_same_numbers(crashing, store)
+        assert statuses(crashing.url) == ["succeeded", "interrupted", "succeeded"]
+
+
+@pytest.fixture
+def pooled_url(home):
+    """The embedded server of `home` behind PgBouncer in transaction mode."""
+    program = shutil.which("pgbouncer", path=os.pathsep.join([os.environ["PATH"], "/usr/sbin"]))
+    if program is None:
+        pytest.skip("PgBouncer is not installed (Debian: apt install pgbouncer)")
+    server = EmbeddedServer(home)
+    server.hold()
+    with daemon_folder() as (folder, options):
+        (folder / "pgbouncer.ini").write_text(
+            f"[databases]\npostgres = host={server.sockets} port={server.port} user=forecomb\n"
+            f"[pgbouncer]\npool_mode = transaction\nserver_round_robin = 1\nauth_type = any\n"
+            f"listen_addr =\nunix_socket_dir = {folder}\nlisten_port = 6432\n"
+        )
+        url = parse_url(server.url).set(query={"host": str(folder), "port": "6432"}).render_as_string()
+
+        def answers():
+            assert pooler.poll() is None
+            with suppress(ForecombError, psycopg.Error):
+                return sql(url, "select 1")
+
+        with subprocess.Popen([program, "--quiet", "pgbouncer.ini"], **options) as pooler:
+            try:
+                until(answers)
+                yield url
+            finally:
+                pooler.kill()
+
+
+def test_pgbouncer_in_transaction_mode(pooled_url, store, tmp_path):
+    path, pooled = job_file(tmp_path), Store(pooled_url)
+    pooled.run(path, stage="pull")
+    with ThreadPoolExecutor() as threads, last_shard_stalled(pooled_url) as stall:
+        run = threads.submit(pooled.run, path, workers=1)
+        stall()
+        assert sql(pooled_url, LOCK_HOLDERS)
+        assert read_health(pooled_url)[0].state == "running"
+        with pytest.raises(JobBusyError):
+            pooled.run(path)
+    assert run.result()["status"] == "succeeded"
+    assert back_up(pooled_url, tmp_path / "backup.zip").rows["series"] == 3
+    assert not sql(pooled_url, LOCK_HOLDERS)
+    assert sql(pooled_url, "show search_path") == [('"$user", public',)]
+    store.run(path)
+    assert_same_numbers(pooled, store)
+
+
+def test_a_few_faults_lose_and_double_nothing(home):
+    server = EmbeddedServer(home)
+    server.hold()
+    trial = faults.Trial(server, series=24, seed=0)
+    trial.deliver(range(20))
+    trial.run_undisturbed()
+    trial.disturb(
+        [faults.Fault(faults.KILL, "pull", 25, None), faults.Fault(faults.STOP, "forecast", 15, None)]
+    )
+    trial.deliver(range(20, 21))
+    trial.run_undisturbed()
+    trial.disturb(
+        [
+            faults.Fault(faults.RIVAL, "pull", 20, None),
+            faults.Fault(faults.TAKEOVER, "forecast", 12, None),
+            faults.Fault(faults.DROP, "combine", 14, None),
+            faults.Fault(faults.WORKER, "publish", 0, None),
+        ]
+    )
+    result = trial.compare()
+    assert result.total("live") == 6
+    assert result.total("felt") >= 4  # a connection or a worker may have done its work already
+    assert result.rows["forecast_history"] > result.rows["forecasts"] > 0
+    assert not result.differing
+    trial.sql(
+        "update forecomb_store.actuals set value = value + 1e-9 where series_id = 1", database="troubled"
+    )
+    assert "actuals" in trial.compare().differing
