@@ -42,6 +42,7 @@ class Store:
         as_of: datetime | str | None = None,
         stage: str | None = None,
         workers: int | None = None,
+        cluster: str | None = None,
         full_pull: bool = False,
     ) -> dict[str, Any]:
         """Pull, forecast, combine and score whatever is pending. Returns the run's row of the `runs` view."""
@@ -50,7 +51,9 @@ class Store:
             raise InputError(f"there is no stage {stage!r}. {suggestion(stage, STAGES)}")
         if workers is not None and workers < 1:
             raise InputError(f"workers should be 1 or more, not {workers}")
-        options = RunOptions(_moment(as_of, spec.timezone), stage, workers, full_pull)
+        if workers is not None and cluster is not None:
+            raise InputError("give a number of local workers or a cluster, not both")
+        options = RunOptions(_moment(as_of, spec.timezone), stage, workers, full_pull, cluster)
         url = self.url
         run_id = run_job(url, spec, options)
         return read_view(url, "runs", {"run_id": run_id}).to_dict("records")[0]

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from forecomb_db.cli import database, demo, init, methods, query, run
+from forecomb_db.cli import database, demo, explain, export, init, methods, query, report, run, serve, status
 from forecomb_db.cli.terminal import start_logging, stop_progress
 from forecomb_db.errors import ForecombError
 from forecomb_db.redaction import redact
@@ -19,7 +19,18 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (demo.demo, run.run, init.init, query.sql, methods.methods):
+for command in (
+    demo.demo,
+    run.run,
+    init.init,
+    serve.serve,
+    status.status,
+    query.sql,
+    export.export,
+    explain.explain,
+    report.report,
+    methods.methods,
+):
     app.command()(command)
 app.add_typer(database.app, name="db")
 

@@ -23,6 +23,9 @@ def run(
     workers: Annotated[
         int | None, typer.Option(metavar="N", help="Worker processes. Default: one a core.")
     ] = None,
+    cluster: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on.")
+    ] = None,
     full_pull: Annotated[
         bool, typer.Option("--full-pull", help="Ignore `lookback` and `updated_at` once.")
     ] = False,
@@ -33,7 +36,7 @@ def run(
 
     job = Job(file) if horizon is None else Job(file, horizon=horizon)
     with Store(db) as store:
-        done = store.run(job, as_of=as_of, stage=stage, workers=workers, full_pull=full_pull)
+        done = store.run(job, as_of=as_of, stage=stage, workers=workers, cluster=cluster, full_pull=full_pull)
         print(f"Run {done['run_id']} of {job.name}: {summary(done)}.")
         if stage is None and done["published_forecasts"]:
             print_results(store.url, job.name)

@@ -48,6 +48,7 @@ class JobSpec(Options):
     season: Season | list[Season] | None = None
     horizon: int = Field(default=1, strict=True, ge=1, le=MAX_HORIZON)
     timezone: str = "UTC"
+    cluster: Name | None = None
     source: SourceSpec
     forecast: ForecastSpec = ForecastSpec()
     combine: CombineSpec = CombineSpec()

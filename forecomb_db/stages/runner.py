@@ -18,6 +18,7 @@ from forecomb_db.progress import Progress
 from forecomb_db.redaction import redact
 from forecomb_db.stages import combine, forecast, publish, score
 from forecomb_db.stages.catalogue import read_job, register_plan
+from forecomb_db.stages.cluster import ClusterWorkers, require_dask
 from forecomb_db.stages.pull import Pull
 from forecomb_db.stages.shard import Pending, Run, Tally, Task, pending_series
 from forecomb_db.stages.workers import LocalWorkers, Shard, WorkerLost, Workers, make_shards, series_weight
@@ -43,6 +44,7 @@ class RunOptions:
     stage: str | None = None
     workers: int | None = None
     full_pull: bool = False
+    cluster: str | None = None
 
 
 def run_job(url: str, job: JobSpec, options: RunOptions) -> int:
@@ -87,6 +89,10 @@ class _Runner:
     warnings: list[str] = field(default_factory=list)
 
     def work(self, now: datetime) -> None:
+        # Asking for local workers overrides the job file's cluster.
+        cluster = self.options.cluster or (None if self.options.workers else self.job.cluster)
+        if cluster:
+            require_dask()
         if self.options.stage in (None, "pull"):
             with self._timed("pull"):
                 pull = Pull(self.url, self.run_id, self.job_id, self.job, now)
@@ -99,7 +105,8 @@ class _Runner:
         run = self._resolve()
         if run is None:
             return
-        with closing(LocalWorkers(self.options.workers)) as workers:
+        workers: Workers = ClusterWorkers(cluster, run) if cluster else LocalWorkers(self.options.workers)
+        with closing(workers):
             for stage, task, module in _PASSES:
                 if self.options.stage in (None, stage):
                     with self._timed(stage):

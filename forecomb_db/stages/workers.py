@@ -49,7 +49,8 @@ def series_weight(origins: int, length: int, horizon: int) -> float:
 
 
 class Workers(Protocol):
-    count: int
+    @property
+    def count(self) -> int: ...
 
     def call(self, function: Callable[..., Result], *arguments: Any) -> Result: ...
 
