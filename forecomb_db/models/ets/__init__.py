@@ -1,8 +1,11 @@
 """Exponential smoothing in innovations state space form."""
 
+from typing import Literal
+
 from pydantic import Field
 
 from forecomb_db.models.base import Forecast, Model, Task
+from forecomb_db.models.direct import MULTISTEP, forecast_directly
 from forecomb_db.models.ets.forms import Trend, family, only
 
 
@@ -38,8 +41,13 @@ class Ses(Model):
     """Simple exponential smoothing."""
 
     alpha: float | None = Field(None, gt=0, le=1, description="The smoothing weight; estimated if not given.")
+    multistep: Literal["iterated", "direct"] = Field("iterated", description=MULTISTEP)
 
     def forecast(self, task: Task) -> Forecast:
         from forecomb_db.models.ets.fitting import select
 
+        if self.multistep == "direct" and self.alpha is None:
+            return forecast_directly(
+                task.y, task.horizon, lambda alpha: select(task.y, only(alpha=alpha)).best(task.horizon)
+            )
         return select(task.y, only(alpha=self.alpha), task.state, task.refit).best(task.horizon)
