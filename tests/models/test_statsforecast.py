@@ -14,7 +14,8 @@ DEMAND = RANDOM.poisson(0.4, 50) * 3.0
 @pytest.mark.parametrize(
     ("name", "y", "peer"),
     [
-        ("ces", Y, models.AutoCES(4)),
+        ("ces", Y, models.AutoCES(4, model="F")),
+        ("ces", Y / np.resize([0.8, 1.1, 1.3, 0.8], 70), models.AutoCES(4, model="N")),
         ("dotm", Y, models.DynamicOptimizedTheta(4)),
         ("dotm", Y - 100, models.DynamicOptimizedTheta(4)),
         ("croston", DEMAND, models.CrostonClassic()),
@@ -38,9 +39,9 @@ def test_kept_parameters_repeat_the_forecast(name):
     np.testing.assert_allclose(later.state, first.state)
 
 
-@pytest.mark.parametrize("seasonality", "NSPF")
+@pytest.mark.parametrize("seasonality", "NSF")
 def test_ces_impulse_response_is_that_of_the_library_filter(seasonality):
-    parameters = (1.4, 0.97, 0.3 if seasonality == "P" else 1.2, 0.95)
+    parameters = (1.4, 0.97, 1.2, 0.95)
     y = np.tile(Y, 8)  # long enough to forget the start, which backcasting makes depend on the end
 
     def forecast(last):

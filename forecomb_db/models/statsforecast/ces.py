@@ -1,37 +1,36 @@
 """Complex exponential smoothing, with variances from its impulse response."""
 
+from typing import Any
+
 import numpy as np
 
 from forecomb_db.arrays import Floats
 from forecomb_db.models.base import Forecast, Model, Task, Unsuitable, in_units, unit_of
 
 SHORTEST = 5
-SEASONALITIES = "NSPF"  # none, simple, partial, full
+SEASONALITIES = "NSF"  # none, simple, full: SCUM's three. The library's own search adds a partial kind.
 PARAMETERS = ("alpha_0", "alpha_1", "beta_0", "beta_1")
 
 
 class Ces(Model):
     """Complex exponential smoothing, with the kind of season chosen by AICc."""
 
+    state_version = 2
+
     def forecast(self, task: Task) -> Forecast:
-        from statsforecast.ces import auto_ces, forecast_ces
+        from statsforecast.ces import forecast_ces
 
         if len(task.y) < SHORTEST:
             raise Unsuitable(f"needs {SHORTEST} observations")
         unit = unit_of(task.y)
-        seasonality, fixed = "Z", {}
+        # The seasonal kinds have up to five degrees of freedom.
+        seasonal = task.season > 1 and len(task.y) >= max(7, 2 * task.season)
+        kinds, fixed = SEASONALITIES if seasonal else "N", {}
         if task.state is not None:
-            seasonality = SEASONALITIES[int(task.state[0])]
+            kinds = SEASONALITIES[int(task.state[0])]
             if not task.refit:
                 fixed = dict(zip(PARAMETERS, task.state[1:], strict=False))
-        # The seasonal kinds have up to five degrees of freedom.
-        season = task.season if len(task.y) > 6 else 1
-        try:
-            fit = auto_ces(in_units(task.y, unit), season, model=seasonality, nmse=1, **fixed)
-        except Exception as error:
-            if "no model able to be fitted" not in str(error):
-                raise
-            raise Unsuitable("has no finite likelihood here, as on a series that repeats exactly") from None
+        fit = _best_fit(in_units(task.y, unit), task.season, kinds, fixed)
         parameters = np.array([fit["par"][name] for name in PARAMETERS])
         response = impulse_response(fit["seasontype"], parameters, fit["m"], task.horizon)
         return Forecast(
@@ -41,13 +40,26 @@ class Ces(Model):
         )
 
 
+def _best_fit(y: Floats, season: int, kinds: str, fixed: dict[str, float]) -> dict[str, Any]:
+    from statsforecast.ces import auto_ces
+
+    fits = []
+    for kind in kinds:
+        try:
+            fits.append(auto_ces(y, season, model=kind, nmse=1, **fixed))
+        except Exception as error:
+            if "no model able to be fitted" not in str(error):
+                raise
+    if not fits:
+        raise Unsuitable("has no finite likelihood here, as on a series that repeats exactly")
+    return min(fits, key=lambda fit: fit["aicc"])
+
+
 def impulse_response(seasonality: str, parameters: Floats, season: int, horizon: int) -> Floats:
     """How far an error of 1 moves the series 0, 1, 2, … periods later."""
     alpha_0, alpha_1, beta_0, beta_1 = parameters.tolist()
     response = _complex_response(alpha_0, alpha_1, season if seasonality == "S" else 1, horizon)
-    if seasonality == "P":
-        response[season::season] += beta_0
-    elif seasonality == "F":
+    if seasonality == "F":
         response += _complex_response(beta_0, beta_1, season, horizon)
     response[0] = 1.0
     return response
