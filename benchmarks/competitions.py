@@ -2,6 +2,7 @@
 
 import json
 import os
+import tomllib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
@@ -52,6 +53,12 @@ class Competition:
         names = sorted(filter(keep, self.train), key=lambda name: stable_hash("competition sample", name))
         names = sorted(names[:size])
         return replace(self, train={name: self.train[name] for name in names}, test=self.test.loc[names])
+
+    def validation(self) -> "Competition":
+        """The same task one horizon earlier, within the training parts."""
+        horizon = self.data_set.horizon
+        test = _by_step({name: y[-horizon:] for name, y in self.train.items()})
+        return replace(self, train={name: y[:-horizon] for name, y in self.train.items()}, test=test)
 
     def scales(self) -> "pd.Series[float]":
         """The denominator of M4's MASE and MSIS: the mean absolute seasonal change in the training part."""
@@ -157,7 +164,8 @@ def forecast_through_store(
     data_set = competition.data_set
     keys.setdefault("frequency", data_set.frequency)
     keys.setdefault("horizon", data_set.horizon)
-    definition = json.dumps(keys, sort_keys=True, default=str) + (job_file.read_text() if job_file else "")
+    written = tomllib.loads(job_file.read_text()) if job_file else {}
+    definition = json.dumps(written | keys, sort_keys=True, default=str)
     stem = f"{job_file.stem}-" if job_file else ""
     name = f"{stem}{competition.name}-{stable_hash(definition, *competition.train) % 16**8:08x}"
     source = {"file": _training_file(competition, work), "settle": "off"} | keys.pop("source", {})
