@@ -1,6 +1,5 @@
 """One series in memory: its actuals, its origins, and the forecasts stored for it."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -64,42 +63,32 @@ class Series:
 
 
 @dataclass(frozen=True, slots=True)
-class Issues:
-    """What one method issued for one series. Arrays are origin × step; NaN stands for no value."""
-
-    origins: Ints
-    values: Floats
-    spreads: Floats
-    """Standard deviations of the errors, as the method itself sees them."""
-    backfilled: Bools
-
-
-@dataclass(frozen=True, slots=True)
 class Grid:
-    """Several methods' issues side by side, as origin × step × method. Row 0 is origin `start`."""
+    """What several methods issued for a series, as origin × step × method, up to its newest origin."""
 
     start: int
+    """The origin of row 0."""
     values: Floats
+    """NaN where there is no forecast."""
     spreads: Floats
+    """Standard deviations of the errors, as each method itself sees them."""
+    backfilled: Bools
+    """Origin × method."""
 
+    @classmethod
+    def empty(cls, start: int, origins: int, steps: int, methods: int) -> "Grid":
+        values, spreads = np.full((2, origins, steps, methods), np.nan)
+        return cls(start, values, spreads, np.zeros((origins, methods), bool))
 
-def to_grid(methods: Sequence[Sequence[Issues]], first: int, last: int, horizon: int) -> Grid:
-    """Lay out the origins from `first` to `last`; rows before the earliest issue are kept as NaN."""
-    values = np.full((last - first + 1, horizon, len(methods)), np.nan)
-    spreads = values.copy()
-    for column, parts in enumerate(methods):
-        for part in parts:
-            kept = (part.origins >= first) & (part.origins <= last)
-            rows, steps = part.origins[kept] - first, min(horizon, part.values.shape[1])
-            values[rows, :steps, column] = part.values[kept, :steps]
-            spreads[rows, :steps, column] = part.spreads[kept, :steps]
-    return Grid(first, values, spreads)
-
-
-def earliest_origin(methods: Sequence[Sequence[Issues]], otherwise: int) -> int:
-    return min(
-        [otherwise, *(int(part.origins.min()) for parts in methods for part in parts if len(part.origins))]
-    )
+    def reaching_back(self, origin: int) -> "Grid":
+        """The same, with empty rows in front if it starts after `origin`."""
+        if origin >= self.start:
+            return self
+        added = self.start - origin
+        longer = Grid.empty(origin, added + len(self.values), *self.values.shape[1:])
+        longer.values[added:], longer.spreads[added:] = self.values, self.spreads
+        longer.backfilled[added:] = self.backfilled
+        return longer
 
 
 def by_step(per_period: Floats, horizon: int) -> Floats:

@@ -1,10 +1,12 @@
 """The running sums behind the `accuracy` and `leaderboard` views."""
 
+from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
 
-from forecomb_db.arrays import Bools, Floats
+from forecomb_db.arrays import Bools, Floats, Ints
+from forecomb_db.series import Grid
 
 
 class Sum(IntEnum):
@@ -33,48 +35,64 @@ TOTALS = Sum.ABSOLUTE
 MISS_PENALTY = 2 / 0.05
 
 
-def error_terms(actuals: Floats, scales: Floats, forecasts: Floats, published: Floats) -> Floats:
-    """What each case adds to each sum, as origin × step × sum.
+@dataclass(frozen=True, slots=True)
+class Bounds:
+    """The published intervals, on the rows of a grid."""
 
-    `actuals`, `forecasts` and `published` are origin × step, with NaN for a case that does not count.
+    methods: Ints
+    """By origin: the column of the method that was published, or -1."""
+    values: Floats
+    """Origin × step × (lo_80, hi_80, lo_95, hi_95)."""
+
+
+def add_errors(
+    sums: Floats, actuals: Floats, scales: Floats, grid: Grid, published: int, bounds: Bounds
+) -> Bools:
+    """Add each case to `sums` (method × backfilled × step × sum), and say which method and flag got any.
+
+    `actuals` is origin × step, NaN for a case that does not count; `published` is the column of the method
+    that the others are compared with. Cases are added one by one in order of origin, so the sums do not
+    depend on how runs split them.
     """
-    errors = actuals - forecasts
-    absolute, size = np.abs(errors), np.abs(actuals) + np.abs(forecasts)
-    scaled, theirs = absolute / scales[:, None], np.abs(actuals - published) / scales[:, None]
-    terms = np.zeros((*errors.shape, len(Sum)))
-    terms[..., Sum.N] = errors == errors
-    terms[..., Sum.N_SCALED] = scaled == scaled
-    terms[..., Sum.SCALED] = scaled
-    terms[..., Sum.SMAPE] = 200 * absolute / np.where(size == 0, 1.0, size)
-    terms[..., Sum.SHARED_SCALED] = scaled + 0 * theirs
-    terms[..., Sum.SHARED_PUBLISHED] = theirs + 0 * scaled
-    terms[..., Sum.ABSOLUTE] = absolute
-    terms[..., Sum.SQUARED] = errors**2
-    terms[..., Sum.ERROR] = errors
-    return terms
+    rows, steps, methods = np.nonzero(~np.isnan(actuals[:, :, None] + grid.values))
+    actual, forecast, scale = actuals[rows, steps], grid.values[rows, steps, methods], scales[rows]
+    error = actual - forecast
+    absolute, size = np.abs(error), np.abs(actual) + np.abs(forecast)
+    scaled, theirs = absolute / scale, np.abs(actual - grid.values[rows, steps, published]) / scale
+    own_bounds = np.where(bounds.methods[rows] == methods, bounds.values[rows, steps].T, np.nan)
+    lo_80, hi_80, lo_95, hi_95 = own_bounds
+    missed = np.maximum(lo_95 - actual, 0) + np.maximum(actual - hi_95, 0)
+    msis = (hi_95 - lo_95 + MISS_PENALTY * missed) / scale
+    terms = {
+        Sum.N: np.ones(len(rows)),
+        Sum.N_SCALED: ~np.isnan(scaled),
+        Sum.SCALED: scaled,
+        Sum.SMAPE: 200 * absolute / size,
+        Sum.SHARED_SCALED: np.where(np.isnan(theirs), 0, scaled),
+        Sum.SHARED_PUBLISHED: theirs,
+        Sum.ABSOLUTE: absolute,
+        Sum.SQUARED: error**2,
+        Sum.ERROR: error,
+        Sum.N_80: ~np.isnan(lo_80),
+        Sum.INSIDE_80: (lo_80 <= actual) & (actual <= hi_80),
+        Sum.N_95: ~np.isnan(lo_95),
+        Sum.INSIDE_95: missed == 0,
+        Sum.N_MSIS: ~np.isnan(msis),
+        Sum.MSIS: msis,
+    }
+    table = np.array([terms[name] for name in sorted(terms)], float).T
+    table[np.isnan(table)] = 0
+    flags = grid.backfilled[rows, methods].astype(np.int64)
+    np.add.at(sums, (methods, flags, steps), table)
+    touched = np.zeros(sums.shape[:2], bool)
+    touched[methods, flags] = True
+    return touched
 
 
-def add_interval_terms(terms: Floats, actuals: Floats, scales: Floats, bounds: Floats) -> None:
-    """`bounds` is origin × step × (lo_80, hi_80, lo_95, hi_95), NaN where the method was not published."""
-    for lower, upper, count in ((0, 1, Sum.N_80), (2, 3, Sum.N_95)):
-        terms[..., count] = ~np.isnan(actuals + bounds[..., lower])
-        terms[..., count + 1] = (bounds[..., lower] <= actuals) & (actuals <= bounds[..., upper])
-    missed = np.maximum(bounds[..., 2] - actuals, 0) + np.maximum(actuals - bounds[..., 3], 0)
-    msis = (bounds[..., 3] - bounds[..., 2] + MISS_PENALTY * missed) / scales[:, None]
-    terms[..., Sum.N_MSIS] = msis == msis
-    terms[..., Sum.MSIS] = msis
-
-
-def accumulated(sums: Floats | None, terms: Floats, rows: Bools) -> Floats:
-    """Add the chosen rows' terms one by one, so that the result does not depend on how runs split them."""
-    stacked = np.zeros((1 + np.count_nonzero(rows), *terms.shape[1:]))
-    np.copyto(stacked[1:], terms[rows], where=~np.isnan(terms[rows]))
-    if sums is not None:
-        stacked[0, : len(sums), : sums.shape[1]] = sums
-    return np.add.accumulate(stacked)[-1]
-
-
-def trimmed(sums: Floats) -> Floats:
-    """Without the steps and the interval sums that hold nothing."""
-    steps = np.flatnonzero(sums.any(axis=1))[-1] + 1
-    return sums[:steps] if sums[:, Sum.N_80 :].any() else sums[:steps, : Sum.N_80]
+def trimmed(sums: list[list[float]]) -> list[list[float]]:
+    """Step × sum, without the last steps and the interval sums where they hold nothing."""
+    while not sums[-1][Sum.N]:
+        sums = sums[:-1]
+    if any(step[Sum.N_80] or step[Sum.N_95] for step in sums):
+        return sums
+    return [step[: Sum.N_80] for step in sums]

@@ -1,6 +1,6 @@
 """Combine one series: guard the members, run each combiner, and see that every result is usable."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -12,7 +12,7 @@ from forecomb_db.combiners.job_errors import JobErrors
 from forecomb_db.combiners.spec import CombinerSpec, parse_combiner
 from forecomb_db.guard import TIMES_LARGEST, absurd
 from forecomb_db.jobs.plan import Plan
-from forecomb_db.series import Grid, Issues, Series, earliest_origin, median_present, to_grid
+from forecomb_db.series import Grid, Series, median_present
 
 
 @dataclass(frozen=True)
@@ -80,13 +80,8 @@ class Members:
         return median_present(self.grid.spreads[origins - self.grid.start])
 
 
-def collect_job_errors(plan: Plan, sample: Iterable[tuple[Series, list[list[Issues]]]]) -> JobErrors:
-    def histories() -> Iterator[History]:
-        for series, issues in sample:
-            grid = to_grid(issues, earliest_origin(issues, series.newest), series.newest, plan.horizon)
-            yield Members.guarded(plan, series, grid).history
-
-    return JobErrors.collect(histories())
+def collect_job_errors(plan: Plan, sample: Iterable[tuple[Series, Grid]]) -> JobErrors:
+    return JobErrors.collect(Members.guarded(plan, series, grid).history for series, grid in sample)
 
 
 def floors(plan: Plan, series: Series, origins: Ints) -> Floats:

@@ -12,13 +12,14 @@ from statistics import NormalDist
 import numpy as np
 
 from forecomb_db.arrays import Floats, Ints
-from forecomb_db.series import Issues, Series, by_step, to_grid
+from forecomb_db.series import Grid, Series, by_step
 
 WIDTH_WINDOW = 24
 SCORE_WINDOW = 48
 PRIOR_WEIGHT = 4.0
 """The members' variances count as this many errors."""
 FEWEST_SCORES = 20
+SAMPLE_SERIES = 500
 MEAN_OVER_SD = (2 / np.pi) ** 0.5
 
 
@@ -32,9 +33,8 @@ class Track:
     spreads: Floats
 
     @classmethod
-    def of(cls, series: Series, issues: list[Issues], start: int, horizon: int) -> "Track":
-        grid = to_grid([issues], start, series.newest, horizon)
-        return cls(series, start, grid.values[..., 0], grid.spreads[..., 0])
+    def of(cls, series: Series, grid: Grid) -> "Track":
+        return cls(series, grid.start, grid.values[..., 0], grid.spreads[..., 0])
 
     def absolute_errors(self) -> Floats:
         actuals = by_step(self.series.since(self.series.targets, self.start), self.values.shape[1])

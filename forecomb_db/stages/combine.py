@@ -11,7 +11,6 @@ from forecomb_db.combiners.history import Combined
 from forecomb_db.combiners.job_errors import JobErrors
 from forecomb_db.combiners.spec import CombinerSpec
 from forecomb_db.pipeline.combining import Members, collect_job_errors
-from forecomb_db.series import earliest_origin, to_grid
 from forecomb_db.stages.shard import (
     Pending,
     Row,
@@ -24,6 +23,7 @@ from forecomb_db.stages.shard import (
     forecast_row,
     issue_key,
     origins_owed,
+    read_forecasts,
     read_sample,
     read_series,
 )
@@ -31,7 +31,7 @@ from forecomb_db.store import tables
 from forecomb_db.store.bulk import copy_rows, delete_rows
 from forecomb_db.store.connection import Connection, transaction
 from forecomb_db.store.queries import query
-from forecomb_db.store.reading import EVERYTHING, read_issues
+from forecomb_db.store.reading import EVERYTHING
 
 
 def prepare(run: Run, pending: Sequence[Pending]) -> JobErrors | None:
@@ -49,25 +49,25 @@ def process(run: Run, ids: Sequence[int], job_errors: JobErrors | None) -> Tally
     with transaction(run.url, read_only=True) as connection:
         shard = read_series(connection, run, Task.COMBINE, ids)
         due = _due(connection, run, shard, superseded)
-        firsts = {
-            series_id: min(_reach(origins[0], spec.lookback(plan.horizon)) for spec, origins in owed)
-            for series_id, owed in due.items()
-        }
-        issues = read_issues(connection, firsts, run.ids(plan.members))
+        owing = [stored for stored in shard if stored.id in due]
+        firsts = [
+            (stored, min(_reach(origins[0], spec.lookback(plan.horizon)) for spec, origins in due[stored.id]))
+            for stored in owing
+        ]
+        grids = read_forecasts(connection, run, firsts, plan.members)
     forecasts: list[Row] = []
     problems: list[Row] = []
     seconds = 0.0
-    for stored in (stored for stored in shard if stored.id in due):
-        series, owed = stored.series, due[stored.id]
-        start = earliest_origin(issues[stored.id], min(int(origins[0]) for _, origins in owed))
-        members = Members.guarded(
-            plan, series, to_grid(issues[stored.id], start, series.newest, plan.horizon)
-        )
+    for stored in owing:
+        owed = due[stored.id]
+        longest = max((origins for _, origins in owed), key=len)
+        members = Members.guarded(plan, stored.series, grids[stored.id].reaching_back(int(longest[0])))
+        spreads = members.spreads(longest)
         for spec, origins in owed:
             started = time.process_time()
             combined = members.combine(spec, origins, job_errors)
             seconds += time.process_time() - started
-            forecasts += _rows(run, stored, spec.name, origins, combined, members.spreads(origins))
+            forecasts += _rows(run, stored, spec.name, origins, combined, spreads[-len(origins) :])
         if len(owed) == len(plan.combiners):
             # Only origins that no combiner had seen, so that adding one does not repeat old problems.
             for member, origin, message in members.left_out(min((origins for _, origins in owed), key=len)):

@@ -8,9 +8,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from forecomb_db.arrays import Ints
-from forecomb_db.pipeline.intervals import Calibration, Track, calibrate, score_lookback, width_lookback
+from forecomb_db.pipeline.intervals import (
+    SAMPLE_SERIES,
+    Calibration,
+    Track,
+    calibrate,
+    score_lookback,
+    width_lookback,
+)
 from forecomb_db.pipeline.publishing import needs_members, publish
-from forecomb_db.series import earliest_origin, to_grid
 from forecomb_db.stages.shard import (
     Pending,
     Row,
@@ -22,6 +28,7 @@ from forecomb_db.stages.shard import (
     first_origins,
     issue_key,
     origins_owed,
+    read_forecasts,
     read_sample,
     read_series,
 )
@@ -29,7 +36,7 @@ from forecomb_db.store import tables
 from forecomb_db.store.bulk import copy_rows, delete_rows
 from forecomb_db.store.connection import Connection, transaction
 from forecomb_db.store.queries import query
-from forecomb_db.store.reading import USUAL_LEVELS, read_issues
+from forecomb_db.store.reading import USUAL_LEVELS
 
 
 def prepare(run: Run, pending: Sequence[Pending]) -> Calibration:
@@ -38,10 +45,8 @@ def prepare(run: Run, pending: Sequence[Pending]) -> Calibration:
         firsts = first_origins(connection, run, [series.id for series in pending if series.done is None])
     spans = {(firsts.get(series.id, series.first_due), series.newest) for series in pending}
     origins = np.unique(np.concatenate([np.arange(first, last + 1) for first, last in spans]))
-    tracks = (
-        Track.of(series, issues[0], earliest_origin(issues, series.newest), plan.horizon)
-        for series, issues in read_sample(run, [plan.publish], int(origins[0]) - score_lookback(plan.horizon))
-    )
+    sample = read_sample(run, [plan.publish], int(origins[0]) - score_lookback(plan.horizon), SAMPLE_SERIES)
+    tracks = (Track.of(series, grid) for series, grid in sample)
     return calibrate(tracks, origins, plan.horizon, plan.levels)
 
 
@@ -52,23 +57,20 @@ def process(run: Run, ids: Sequence[int], calibration: Calibration) -> Tally:
     with transaction(run.url, read_only=True) as connection:
         shard = read_series(connection, run, Task.PUBLISH, ids)
         due = _due(connection, run, shard, levels, superseded)
-        firsts = {series_id: int(origins[0]) for series_id, origins in due.items()}
-        methods = run.ids([plan.publish, *plan.members] if needs_members(plan) else [plan.publish])
-        reaches = {series_id: first - width_lookback(plan.horizon) for series_id, first in firsts.items()}
-        own = read_issues(connection, reaches, methods[:1])
-        others = read_issues(connection, firsts, methods[1:])
+        owing = [(stored, int(due[stored.id][0])) for stored in shard if stored.id in due]
+        reaches = [(stored, first - width_lookback(plan.horizon)) for stored, first in owing]
+        own = read_forecasts(connection, run, reaches, [plan.publish])
+        others = read_forecasts(connection, run, owing, plan.members) if needs_members(plan) else {}
+        firsts = [first for _, first in owing]
         found = query(
-            connection, "fallbacks", series=list(firsts), firsts=list(firsts.values()), method=methods[0]
+            connection, "fallbacks", series=list(due), firsts=firsts, method=run.method_ids[plan.publish]
         )
         inherited = {(series_id, origin): codes for series_id, origin, codes in found}
     rows = []
-    for stored in (stored for stored in shard if stored.id in due):
+    for stored, first in owing:
         series, origins = stored.series, due[stored.id]
-        start = earliest_origin(own[stored.id], firsts[stored.id])
-        track = Track.of(series, own[stored.id][0], start, plan.horizon)
-        members = (
-            to_grid(others[stored.id], start, series.newest, plan.horizon) if needs_members(plan) else None
-        )
+        track = Track.of(series, own[stored.id].reaching_back(first))
+        members = others[stored.id].reaching_back(track.start) if others else None
         published = publish(plan, track, members, origins, calibration)
         for origin, numbers, fallbacks in zip(
             origins.tolist(), published.numbers, published.fallbacks, strict=True

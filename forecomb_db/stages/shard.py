@@ -1,6 +1,6 @@
 """What the forecast, combine and score stages share: a shard is read, computed, then written at once."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from enum import IntEnum
@@ -10,12 +10,12 @@ import numpy as np
 
 from forecomb_db.arrays import Floats, Ints
 from forecomb_db.jobs.plan import Plan
-from forecomb_db.pipeline.sample import job_sample
-from forecomb_db.series import Issues, Series
+from forecomb_db.pipeline.sample import LARGEST_SAMPLE, job_sample
+from forecomb_db.series import Grid, Series
 from forecomb_db.store.connection import Connection, transaction
 from forecomb_db.store.lock import guarded_transaction
 from forecomb_db.store.queries import query
-from forecomb_db.store.reading import actuals_from, read_issues
+from forecomb_db.store.reading import actuals_from, read_grids
 
 Row = dict[str, Any]
 SAMPLE_CHUNK = 200
@@ -107,22 +107,27 @@ def read_series(connection: Connection, run: Run, task: Task, ids: Sequence[int]
     ]
 
 
+def read_forecasts(
+    connection: Connection, run: Run, firsts: Iterable[tuple[Stored, int]], methods: Sequence[str]
+) -> dict[int, Grid]:
+    """These methods' forecasts of each series, from the origin given with it, up to the job's horizon."""
+    spans = {stored.id: (first, stored.series.newest) for stored, first in firsts}
+    return read_grids(connection, spans, run.ids(methods), run.plan.horizon)
+
+
 def read_sample(
-    run: Run, methods: Sequence[str], first_origin: int
-) -> Iterator[tuple[Series, list[list[Issues]]]]:
-    """The series that speak for the job, with these methods' issues from `first_origin` on."""
+    run: Run, methods: Sequence[str], first_origin: int, largest: int = LARGEST_SAMPLE
+) -> Iterator[tuple[Series, Grid]]:
+    """The series that speak for the job, with these methods' forecasts from `first_origin` on."""
     with transaction(run.url, read_only=True) as connection:
         ids, names, starts, newest = zip(*query(connection, "series_starts", job=run.job_id), strict=True)
-        sample = [
-            ids[at]
-            for at in job_sample(names, np.array(starts), run.plan.horizon)
-            if newest[at] >= first_origin
-        ]
+        chosen = job_sample(names, np.array(starts), run.plan.horizon, largest)
+        sample = [ids[at] for at in chosen if newest[at] >= first_origin]
         for at in range(0, len(sample), SAMPLE_CHUNK):
-            chunk = sample[at : at + SAMPLE_CHUNK]
-            issues = read_issues(connection, dict.fromkeys(chunk, first_origin), run.ids(methods))
-            for stored in read_series(connection, run, Task.FORECAST, chunk):
-                yield stored.series, issues[stored.id]
+            chunk = read_series(connection, run, Task.FORECAST, sample[at : at + SAMPLE_CHUNK])
+            grids = read_forecasts(connection, run, ((stored, first_origin) for stored in chunk), methods)
+            for stored in chunk:
+                yield stored.series, grids[stored.id]
 
 
 def first_origins(connection: Connection, run: Run, ids: Sequence[int]) -> dict[int, int]:

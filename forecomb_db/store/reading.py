@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from forecomb_db.arrays import Bools, Floats, Ints
-from forecomb_db.series import Issues
+from forecomb_db.arrays import Floats, Ints
+from forecomb_db.series import Grid
 from forecomb_db.store.connection import Connection
 from forecomb_db.store.queries import query
 
@@ -18,6 +18,7 @@ EVERYTHING = -(2**31)
 USUAL_LEVELS = (80.0, 95.0)
 
 _ACTUAL = np.dtype([("period", ">i4"), ("value", ">f8")])
+_SENT_NUMBER, _SENT_MATRIX_HEAD = np.dtype([("size", ">i4"), ("number", ">f8")]), 28
 
 
 def _sent_array(name: str, kind: str, size: int, dimensions: int = 1) -> list[Any]:
@@ -30,8 +31,19 @@ def _sent_array(name: str, kind: str, size: int, dimensions: int = 1) -> list[An
 
 @cache
 def _issue_layout(steps: int) -> np.dtype[Any]:
-    arrays = _sent_array("values", ">f8", steps) + _sent_array("spreads", ">f4", steps)
-    return np.dtype([("origin", ">i4"), ("backfilled", "?"), *arrays])
+    """PostgreSQL's binary form of the record that the `issues` query sends. Each field has an 8-byte head."""
+    layout: list[Any] = [("fields", ">i4")]
+    for name, kind in (
+        ("origin", ">i4"),
+        ("method", ">i4"),
+        ("backfilled", "?"),
+        ("value", ">f8"),
+        ("spread", ">f4"),
+    ):
+        layout += [(f"{name}_head", "V8"), (name, kind)]
+    for name, kind in (("later_values", ">f8"), ("later_spreads", ">f4")):
+        layout += [(f"{name}_head", "V8"), *(_sent_array(name, kind, steps - 1) if steps > 1 else [])]
+    return np.dtype(layout)
 
 
 def actuals_from(packed: bytes, first: int, last: int) -> Floats:
@@ -41,62 +53,81 @@ def actuals_from(packed: bytes, first: int, last: int) -> Floats:
     return actuals
 
 
-def read_issues(
-    connection: Connection, firsts: Mapping[int, int], methods: Sequence[int]
-) -> dict[int, list[list[Issues]]]:
-    """For each series, from its origin in `firsts` on: each method's issues, in one part for each horizon."""
-    found: dict[int, list[list[Issues]]] = {series: [[] for _ in methods] for series in firsts}
-    columns = {method: column for column, method in enumerate(methods)}
-    rows = query(
-        connection, "issues", series=list(firsts), firsts=list(firsts.values()), methods=list(methods)
-    )
-    for series, method, steps, packed in rows:
-        records = np.frombuffer(packed, _issue_layout(steps))
-        issues = Issues(
-            records["origin"].astype(np.int64),
-            records["values"]["number"],
-            records["spreads"]["number"],
-            records["backfilled"],
-        )
-        found[series][columns[method]].append(issues)
-    return found
+def read_grids(
+    connection: Connection, spans: Mapping[int, tuple[int, int]], methods: Sequence[int], horizon: int
+) -> dict[int, Grid]:
+    """The methods' forecasts for each series' span of origins. A grid starts at the first origin that has any."""
+    found = defaultdict(list)
+    firsts = [first for first, _ in spans.values()]
+    for series, steps, packed in query(
+        connection, "issues", series=list(spans), firsts=firsts, methods=list(methods)
+    ):
+        found[series].append((min(steps, horizon), np.frombuffer(packed, _issue_layout(steps))))
+    ids = np.array(methods, np.int64)
+    by_id = ids.argsort()
+    grids = {}
+    for series, (_, last) in spans.items():
+        start = min([last, *(int(records["origin"].min()) for _, records in found[series])])
+        grid = grids[series] = Grid.empty(start, last - start + 1, horizon, len(methods))
+        for steps, records in found.pop(series):
+            if records["origin"].max() > last:  # an external forecast may be dated ahead
+                records = records[records["origin"] <= last]
+            rows, columns = (
+                records["origin"] - start,
+                by_id[ids.searchsorted(records["method"], sorter=by_id)],
+            )
+            grid.backfilled[rows, columns] = records["backfilled"]
+            for array, name in ((grid.values, "value"), (grid.spreads, "spread")):
+                array[rows, 0, columns] = records[name]
+                if steps > 1:
+                    array[rows, 1:steps, columns] = records[f"later_{name}s"]["number"][:, : steps - 1]
+    return grids
 
 
 @dataclass(frozen=True, slots=True)
 class Publications:
-    origins: Ints
+    """What was published for a series, by origin."""
+
+    start: int
     methods: Ints
-    backfilled: Bools
+    """0 where nothing was."""
     numbers: Floats
     """Origin × step × (value, lo_80, hi_80, lo_95, hi_95); NaN for a level that the job did not have."""
 
 
-def read_published(connection: Connection, firsts: Mapping[int, int]) -> dict[int, list[Publications]]:
-    found = defaultdict(list)
-    rows = query(connection, "published", series=list(firsts), firsts=list(firsts.values()))
+@cache
+def _published_layout(size: int) -> np.dtype[Any]:
+    return np.dtype([("origin", ">i4"), ("method", ">i4"), *_sent_array("numbers", ">f8", size, 2)])
+
+
+def read_published(
+    connection: Connection, spans: Mapping[int, tuple[int, int]], horizon: int
+) -> dict[int, Publications]:
+    found = {
+        series: Publications(
+            first, np.zeros(last - first + 1, np.int64), np.full((last - first + 1, horizon, 5), np.nan)
+        )
+        for series, (first, last) in spans.items()
+    }
+    rows = query(connection, "published", series=list(spans), firsts=[first for first, _ in spans.values()])
     for series, stored_levels, steps, packed in rows:
         levels = USUAL_LEVELS if stored_levels is None else stored_levels
-        width = 1 + 2 * len(levels)
-        head = [("origin", ">i4"), ("method", ">i4"), ("backfilled", "?")]
-        records = np.frombuffer(packed, np.dtype(head + _sent_array("numbers", ">f8", steps * width, 2)))
-        stored = records["numbers"]["number"].reshape(-1, steps, width)
-        numbers = np.full((len(records), steps, 5), np.nan)
-        numbers[..., 0] = stored[..., 0]
-        for place, level in enumerate(USUAL_LEVELS):
+        records = np.frombuffer(packed, _published_layout(steps * (1 + 2 * len(levels))))
+        stored = records["numbers"]["number"].reshape(len(records), steps, -1)
+        target, places = found[series], records["origin"] - found[series].start
+        target.methods[places] = records["method"]
+        target.numbers[places, :steps, 0] = stored[..., 0]
+        for to, level in zip((1, 3), USUAL_LEVELS, strict=True):
             if level in levels:
                 at = 1 + 2 * levels.index(level)
-                numbers[..., 1 + 2 * place : 3 + 2 * place] = stored[..., at : at + 2]
-        origins, methods = records["origin"].astype(np.int64), records["method"].astype(np.int64)
-        found[series].append(Publications(origins, methods, records["backfilled"], numbers))
+                target.numbers[places, :steps, to : to + 2] = stored[..., at : at + 2]
     return found
 
 
-def read_sums(connection: Connection, series: Sequence[int]) -> dict[tuple[int, int, bool], Floats]:
-    """The accuracy sums, step × sum, by series, method and whether they are of backfilled forecasts."""
-    element = np.dtype([("size", ">i4"), ("number", ">f8")])
-    return {
-        (series_id, method, backfilled): np.frombuffer(packed, element, offset=28)["number"].reshape(
-            -1, width
-        )
-        for series_id, method, backfilled, width, packed in query(connection, "accuracy", series=list(series))
-    }
+def read_sums(connection: Connection, series: Sequence[int]) -> dict[int, list[tuple[int, bool, Floats]]]:
+    """For each series: a method, whether the sums are of its backfilled forecasts, and the sums, step × sum."""
+    found = defaultdict(list)
+    for series_id, method, backfilled, width, packed in query(connection, "accuracy", series=list(series)):
+        sums = np.frombuffer(packed, _SENT_NUMBER, offset=_SENT_MATRIX_HEAD)["number"].reshape(-1, width)
+        found[series_id].append((method, backfilled, sums))
+    return found

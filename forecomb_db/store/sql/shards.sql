@@ -1,5 +1,5 @@
 -- Reads go series by series through the primary keys, so their cost does not grow with the store.
--- Numbers come back as one string of bytes for each series and method, which numpy reads in place.
+-- Numbers come back as one string of bytes for each series, which numpy reads in place.
 
 -- name: pending
 -- The series whose earlier task is up to date while this one is not.
@@ -42,15 +42,18 @@ from model_states
 where series_id = any(%(series)s) and method_id = any(%(methods)s)
 
 -- name: issues
-select wanted.id, method, found.*
+-- A join on the methods, unlike `= any`, lets the index start at each method's first wanted origin.
+select wanted.id, found.*
 from unnest(%(series)s::integer[], %(firsts)s::integer[]) wanted (id, first_origin)
-cross join unnest(%(methods)s::integer[]) method
 cross join lateral (
     select 1 + coalesce(cardinality(later_values), 0),
-           string_agg(int4send(origin) || boolsend(backfilled) || array_send(first_value || later_values)
-                      || array_send(first_spread || later_spreads), '')
-    from forecasts
-    where series_id = wanted.id and method_id = method and origin >= wanted.first_origin
+           string_agg(record_send((origin, method_id, backfilled, first_value, first_spread, later_values, later_spreads)), '')
+    from unnest(%(methods)s::integer[]) method
+    cross join lateral (
+        select * from forecasts
+        where series_id = wanted.id and method_id = method and origin >= wanted.first_origin
+        offset 0
+    ) own
     group by 1
 ) found
 
@@ -98,7 +101,7 @@ select wanted.id, found.*
 from unnest(%(series)s::integer[], %(firsts)s::integer[]) wanted (id, first_origin)
 cross join lateral (
     select levels, array_length(numbers, 1),
-           string_agg(int4send(origin) || int4send(method_id) || boolsend(backfilled) || array_send(numbers), '')
+           string_agg(int4send(origin) || int4send(method_id) || array_send(numbers), '')
     from published
     where series_id = wanted.id and origin >= wanted.first_origin
     group by 1, 2
