@@ -86,10 +86,19 @@ def fitted_prophet(y: Floats, seasons: tuple[float, ...]) -> Any:
     import pandas as pd
     import prophet
 
-    model = prophet.Prophet(yearly_seasonality=False, weekly_seasonality=False, daily_seasonality=False)
-    for season, harmonics in _harmonics(seasons, len(y)).items():
-        model.add_seasonality(f"every {season}", season / PERIODS_A_DAY, harmonics)
     history = pd.DataFrame({"ds": pd.date_range("1970-01-01", periods=len(y), freq="h"), "y": y})
-    # Under 100 observations the default is Newton's method, many times slower; it remains the fallback.
-    with tempfile.TemporaryDirectory(prefix="forecomb-prophet-") as folder:
-        return model.fit(history, algorithm="LBFGS", seed=0, output_dir=folder)
+
+    def fit(algorithm: str, seconds: float) -> Any:
+        model = prophet.Prophet(yearly_seasonality=False, weekly_seasonality=False, daily_seasonality=False)
+        for season, harmonics in _harmonics(seasons, len(y)).items():
+            model.add_seasonality(f"every {season}", season / PERIODS_A_DAY, harmonics)
+        with tempfile.TemporaryDirectory(prefix="forecomb-prophet-") as folder:
+            return model.fit(history, algorithm=algorithm, seed=0, output_dir=folder, timeout=seconds)
+
+    # Newton's method, the default under 100 observations, is many times slower. But once in some thousands
+    # of fits Stan's L-BFGS never ends, so it gets a few hundred times its usual time and no more.
+    patience = 10 + len(y) / 20
+    try:
+        return fit("LBFGS", patience)
+    except TimeoutError:
+        return fit("Newton", 10 * patience)
