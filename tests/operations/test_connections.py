@@ -126,7 +126,7 @@ def test_a_few_faults_lose_and_double_nothing(home):
     result = trial.compare()
     assert result.total("live") == 6
     assert result.total("felt") >= 4  # a connection or a worker may have done its work already
-    assert result.rows["forecast_history"] > result.rows["forecasts"] > 0
+    assert result.rows["actual_history"] > result.rows["actuals"] and result.rows["weights"]
     assert not result.differing
     trial.sql(
         "update forecomb_store.actuals set value = value + 1e-9 where series_id = 1", database="troubled"

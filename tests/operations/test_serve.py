@@ -21,6 +21,7 @@ from forecomb_db.scheduler.monitor import Monitor, parse_address
 from forecomb_db.store.connection import connect
 from forecomb_db.store.embedded import EmbeddedServer
 from forecomb_db.store.location import Location
+from forecomb_db.store.lock import open_runs
 from tests.operations.helpers import Service, gone, job_file, last_shard_stalled, statuses, until
 from tests.support import file_job, monthly, sql
 
@@ -176,6 +177,7 @@ def test_workers_inherit_nothing_and_die_with_a_run_that_will_not_stop(store, tm
             }
         runner.suspend()
     until(lambda: all(map(gone, (runner, *workers))) and not running._keepers[0].is_alive())
+    until(lambda: not any(alive for _, alive in open_runs(store.url).values()))
     store.run(path)
     assert statuses(store.url) == ["succeeded", "succeeded", "interrupted", "succeeded"]
 
