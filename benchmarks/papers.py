@@ -192,7 +192,8 @@ def benchmark_nn3(bench: Bench) -> None:
     long = given.sampled(None, lambda name: len(given.train[name]) > published.NN3_SHORTEST).validation()
     entries = [bench.run(long, job) for job in ("nn3_multi_step", "nn3_multi_step_fixed")]
     pools = [{method: score(long, points) for method, points in entry.points.items()} for entry in entries]
-    naive = pd.DataFrame(dict.fromkeys(long.test, {name: y[-1] for name, y in long.train.items()}))
+    last = pd.Series({name: y[-1] for name, y in long.train.items()})
+    naive = pd.DataFrame(dict.fromkeys(long.test.columns, last))
     rows = nn3_rows(pools, score(long, naive), published.NN3_MULTI_STEP)
     show(f"NN3 study, Table 2: 18 steps, the {len(long.train)} long series", rows)
 
