@@ -3,14 +3,14 @@
 import pickle
 import tempfile
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from forecomb_db.arrays import Floats, Ints
+from forecomb_db.arrays import Bools, Floats, Ints
 from forecomb_db.errors import InputError
 from forecomb_db.jobs.spec import MAX_HORIZON, JobSpec
-from forecomb_db.periods import DAY, Calendar, calendar_for, infer_frequency
+from forecomb_db.periods import DAY, Calendar, Times, calendar_for, infer_frequency
 from forecomb_db.sources.batch import Batch, Reading, Stamps
 
 MOST_KEY_COLUMNS = 8
@@ -30,6 +30,9 @@ class Rows:
     lines: Ints
     methods: Ints
     origins: Ints
+
+    def only(self, kept: Bools) -> "Rows":
+        return self if kept.all() else Rows(*(getattr(self, part.name)[kept] for part in fields(self)))
 
 
 def series_name(key: tuple[str, ...]) -> str:
@@ -139,8 +142,9 @@ class Spool:
         self.watermark = batch.watermark or self.watermark
         positions = np.array([self.keys.setdefault(key, len(self.keys)) for key in batch.keys], np.int64)
         batch = _subset(replace(batch, series=positions[batch.series], keys=[]), ~np.isnan(batch.values))
-        named = [] if batch.methods is None else batch.methods.tolist()
-        methods = np.array([self.methods.setdefault(name, len(self.methods)) for name in named], np.int64)
+        methods = np.zeros(len(batch.values), np.int64)
+        if batch.methods is not None:
+            methods[:] = [self.methods.setdefault(name, len(self.methods)) for name in batch.methods.tolist()]
         if not len(batch.values):
             return
         if self._sampled < SAMPLE_ROWS:
@@ -179,7 +183,7 @@ class Spool:
             raise self._error(batch, at, "the date is too far away")
         return periods
 
-    def _refuse_foreign_midnights(self, instants: np.ndarray) -> None:
+    def _refuse_foreign_midnights(self, instants: Times) -> None:
         """Midnight east of Greenwich is the day before in UTC, and would silently fall in the wrong period."""
         times_of_day = np.unique(instants.astype(np.int64) % DAY)
         if 0 < len(times_of_day) <= 2 and times_of_day[-1] >= 10 * 3600 and not (times_of_day % 900).any():
@@ -203,7 +207,7 @@ def refuse_changed_frequency(job: JobSpec, stored: Calendar, frequency: str | No
         )
 
 
-def _subset(batch: Batch, kept: np.ndarray) -> Batch:
+def _subset(batch: Batch, kept: Bools) -> Batch:
     def stamps(all_rows: Stamps) -> Stamps:
         return Stamps(all_rows.clock[kept], all_rows.offset[kept])
 

@@ -5,12 +5,12 @@ import logging
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 
 import numpy as np
 
-from forecomb_db.arrays import Bools, Ints, stable_hash
+from forecomb_db.arrays import Ints, stable_hash
 from forecomb_db.errors import InputError
 from forecomb_db.jobs.plan import zero_run_of
 from forecomb_db.jobs.spec import JobSpec
@@ -18,6 +18,7 @@ from forecomb_db.periods import Calendar
 from forecomb_db.sources.reader import read
 from forecomb_db.sources.spec import ExternalSpec, SourceSpec
 from forecomb_db.stages.catalogue import StoredJob, read_job, register_methods, register_plan
+from forecomb_db.stages.digests import Digests
 from forecomb_db.stages.intake import MOST_EMPTY_PERIODS, Rows, Spool
 from forecomb_db.stages.shard import Tally
 from forecomb_db.store.bulk import copy_columns
@@ -58,6 +59,10 @@ class Pull:
                     self._store_externals(connection, externals, calendar, ids)
                     register_plan(connection, self.job_id, self.job, calendar)
             self.warnings += sorted(spool.warnings.union(*(other.warnings for other in externals)))
+
+    @property
+    def _marks(self) -> dict[str, int]:
+        return {"run": self.run_id, "job": self.job_id}
 
     @property
     def _source_fingerprint(self) -> int:
@@ -103,39 +108,40 @@ class Pull:
         ids: dict[str, int],
         stored: StoredJob,
     ) -> None:
-        source, place = self.job.source, spool.reading.place
-        marks = {"run": self.run_id, "job": self.job_id}
+        source, marks = self.job.source, self._marks
         settle = source.settle_seconds
         still_open = np.inf if settle is None else calendar.open_period(self.now - timedelta(seconds=settle))
         # The margin may have brought part of a period, which must not be taken for all of it.
         first = -np.inf if since is None or source.updated_at else since
+        # Beside a watermark, a result of any size is normal.
+        by_watermark = since is not None and source.updated_at
+        expected = 0 if by_watermark else row(connection, "count_stored", since=since, **marks)[0]
+
+        def usable(rows: Rows) -> Rows:
+            return rows.only((rows.periods < still_open) & (rows.periods >= first))
+
         numbers = np.array([ids.get(name, 0) for name in spool.names], np.int64)
-        expected = (
-            0
-            if since is not None and source.updated_at
-            else row(connection, "count_stored", since=since, **marks)[0]
-        )
-        staged = 0
+        digests = Digests(connection, numbers, source.duplicates, map(usable, spool.on_calendar(calendar)))
+        given = 0
         with self._staging(connection):
-            for rows in spool.on_calendar(calendar):
-                self.tally["rows_held_back"] += int((rows.periods >= still_open).sum())
-                kept = (rows.periods < still_open) & (rows.periods >= first)
-                self._add_series(connection, spool, np.unique(rows.series[kept]), numbers, ids)
-                nothing = np.zeros(len(kept), np.int64)
-                staged += self._stage(connection, rows, kept, numbers[rows.series], nothing, nothing)
+            for every in spool.on_calendar(calendar):
+                self.tally["rows_held_back"] += int((every.periods >= still_open).sum())
+                rows = usable(every)
+                given += len(rows.values)
+                rows = rows.only(digests.unseen(rows))
+                self._add_series(connection, spool, np.unique(rows.series), numbers, ids)
+                self._stage(connection, replace(rows, series=numbers[rows.series], origins=0 * rows.origins))
             self._merge(connection, spool, calendar, source.duplicates, external=False)
             new, revised = row(connection, "count_merged", **marks)
             if new or revised:
                 for statement in ("supersede_actuals", "add_actuals", "note_actuals"):
                     query(connection, statement, **marks)
                 self._refuse_stray_dates(connection, spool, calendar)
+                digests.save(connection, self.run_id, numbers)
         self.tally.update(rows_read=spool.rows, actuals_new=new, actuals_revised=revised)
-        if expected and not spool.rows:
-            self.warnings.append(f"{place} gave no rows. Nothing stored was deleted")
-        elif new < staged < expected / 2:
-            self.warnings.append(
-                f"{place} gave {staged:,} rows where {expected:,} are stored. Nothing was deleted"
-            )
+        if expected and (not spool.rows or new < given < expected / 2):
+            amount = f"{given:,} rows where {expected:,} are stored" if spool.rows else "no rows"
+            self.warnings.append(f"{spool.reading.place} gave {amount}. Nothing was deleted")
         query(
             connection,
             "note_pull",
@@ -162,7 +168,7 @@ class Pull:
         numbers[new] = [ids[name] for name in names]
 
     def _refuse_stray_dates(self, connection: Connection, spool: Spool, calendar: Calendar) -> None:
-        marks = {"run": self.run_id, "job": self.job_id}
+        marks = self._marks
         for name, first, last, count in query(
             connection, "stray_date", most_empty=MOST_EMPTY_PERIODS, **marks
         ):
@@ -172,7 +178,7 @@ class Pull:
     def _store_externals(
         self, connection: Connection, sources: Sequence[Spool], calendar: Calendar, ids: dict[str, int]
     ) -> None:
-        marks = {"run": self.run_id, "job": self.job_id}
+        marks = self._marks
         for name, count in Counter(name for spool in sources for name in spool.methods).items():
             if count > 1:
                 raise InputError(
@@ -193,8 +199,8 @@ class Pull:
                 )
             with self._staging(connection):
                 for rows in spool.on_calendar(calendar):
-                    series = numbers[rows.series]
-                    self._stage(connection, rows, series > 0, series, methods[rows.methods], rows.origins)
+                    numbered = replace(rows, series=numbers[rows.series], methods=methods[rows.methods])
+                    self._stage(connection, numbered.only(numbered.series > 0))
                     query(
                         connection,
                         "lengthen_horizon",
@@ -218,16 +224,12 @@ class Pull:
         yield
         query(connection, "drop_staging", run=self.run_id)
 
-    def _stage(
-        self, connection: Connection, rows: Rows, kept: Bools, series: Ints, methods: Ints, origins: Ints
-    ) -> int:
-        whole = (column[kept].astype(np.int32) for column in (series, rows.periods, methods, origins))
-        copy_columns(
-            connection,
-            f"pulled_{self.run_id}",
-            [rows.values[kept], rows.lines[kept].astype(np.int64), *whole],
+    def _stage(self, connection: Connection, rows: Rows) -> None:
+        """Series and methods are the store's numbers here."""
+        whole = (
+            column.astype(np.int32) for column in (rows.series, rows.periods, rows.methods, rows.origins)
         )
-        return int(kept.sum())
+        copy_columns(connection, f"pulled_{self.run_id}", [rows.values, rows.lines.astype(np.int64), *whole])
 
     def _merge(
         self, connection: Connection, spool: Spool, calendar: Calendar, duplicates: str, *, external: bool

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from forecomb_db import ForecombError, Job
-from tests.support import sql
+from tests.support import file_job, frame, sql
 
 TABLE = "create table sales (shop text, month date, units float8, changed timestamp)"
 
@@ -99,3 +99,17 @@ def test_a_query_that_fails_part_way_stores_nothing(store):
         store.run(Job(name="long", source={"query": query}))
     assert store.read("series").empty
     assert list(store.read("runs").status) == ["failed"]
+
+
+def test_every_kind_of_change_to_rows_seen_before_is_noticed(store, tmp_path):
+    for values, duplicates, stored in [
+        ([1, 2, 3, 3], "refuse", [1, 2, 3]),
+        ([2, 1, 3, 3], "refuse", [2, 1, 3]),
+        ([2, 1, 3, 3], "sum", [2, 1, 6]),
+        ([2, 1, 4, 5], "last", [2, 1, 5]),
+        ([2, 1, 5, 4], "last", [2, 1, 4]),
+        ([1, 2, 3, 3], "refuse", [1, 2, 3]),
+    ]:
+        data = frame("a", values, ["2020-01-01", "2020-02-01", "2020-03-01", "2020-03-01"])
+        store.run(file_job(tmp_path, data, source={"duplicates": duplicates}), stage="pull")
+        assert list(store.read("actuals").value) == stored

@@ -115,5 +115,6 @@ select distinct on (s.job_id, p.task)
        s.job_id, p.task, max(p.run_id), count(*) filter (where p.changed_run = s.changed_run)
 from progress p
 join series s on s.id = p.series_id
+where p.task > 0
 group by s.job_id, p.task, p.fingerprint
 order by s.job_id, p.task, max(p.run_id) desc

@@ -10,6 +10,17 @@ select %(job)s, name, array(select json_array_elements_text(keys::json))
 from unnest(%(names)s::text[], %(keys)s::text[]) given (name, keys)
 returning name, id
 
+-- name: digests
+select series_id, fingerprint, origin from progress where series_id = any(%(series)s::integer[]) and task = 0
+
+-- name: save_digests
+insert into progress (series_id, fingerprint, origin, changed_run, run_id, task)
+select given.*, %(run)s, %(run)s, 0
+from unnest(%(series)s::integer[], %(hashes)s::bigint[], %(periods)s::integer[]) given (id, hash, period)
+join series s on s.id = given.id and s.changed_run = %(run)s
+on conflict (series_id, task) do update
+set fingerprint = excluded.fingerprint, origin = excluded.origin, changed_run = %(run)s, run_id = %(run)s
+
 -- name: create_pulled
 -- For an actual, method_id and origin are 0.
 create unlogged table pulled_{run} (
