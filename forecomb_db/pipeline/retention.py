@@ -10,7 +10,7 @@ def origins_kept(plan: Plan) -> int | None:
 
     Never fewer than weights, screening, intervals and alerts read, so pruning changes no later number.
     """
-    needs = [plan.retention, score_lookback(plan.horizon), alerts.LOOKBACK]
+    needs = [plan.retention, score_lookback(plan.horizon), alerts.lookback(plan.calendar)]
     for spec in plan.combiners:
         needs += [spec.lookback(plan.horizon), spec.job_lookback(plan.horizon)]
     return None if None in needs else max(need or 0 for need in needs)

@@ -33,15 +33,13 @@ def process(run: Run, ids: Sequence[int], shared: None) -> Tally:
         cuts = {} if kept is None else {stored.id: stored.series.newest - kept for stored in shard}
         # Accuracy covers what the store holds, so a series that is pruned is scored afresh.
         scored = {stored.id: EVERYTHING if cuts else _scored_through(run, stored) for stored in shard}
+        recent = alerts.lookback(run.plan.calendar)
         newest = {stored.id: stored.series.newest for stored in shard}
         firsts = {series: max(EVERYTHING, period + 1 - horizon) for series, period in scored.items()} | cuts
         grids = read_grids(
             connection, {series: (firsts[series], newest[series]) for series in ids}, methods, horizon
         )
-        spans = {
-            series: (min(grids[series].start, last - alerts.LOOKBACK), last)
-            for series, last in newest.items()
-        }
+        spans = {series: (min(grids[series].start, last - recent), last) for series, last in newest.items()}
         published = read_published(connection, spans, horizon)
         sums = read_sums(connection, [series for series, period in scored.items() if period > EVERYTHING])
     accuracy: list[Row] = []
@@ -53,7 +51,7 @@ def process(run: Run, ids: Sequence[int], shared: None) -> Tally:
             accuracy += _accuracy_rows(
                 run, stored, through, grids[stored.id], published[stored.id], sums[stored.id]
             )
-            raised += _alert_rows(stored, published[stored.id])
+            raised += _alert_rows(run, stored, published[stored.id])
         # The errors view takes the scale of the last actual at or before an origin.
         known = series.start + np.flatnonzero(~np.isnan(series.actuals))
         first = max(through + 1, grids[stored.id].start)
@@ -123,12 +121,10 @@ def _accuracy_rows(
         }
 
 
-def _alert_rows(stored: Stored, published: Publications) -> Iterator[Row]:
-    series = stored.series
-    first = series.newest - alerts.LOOKBACK
+def _alert_rows(run: Run, stored: Stored, published: Publications) -> Iterator[Row]:
+    series, calendar = stored.series, run.plan.calendar
+    first = series.newest - alerts.lookback(calendar)
     points = published.numbers[first - published.start : -1, 0, 0]
-    recent = alerts.Recent(
-        series.since(series.targets, first + 1), points, series.since(series.filled, first)[:-1]
-    )
-    for age, kind, message in alerts.find_alerts(recent):
+    actuals, naive = series.since(series.targets, first + 1), series.since(series.filled, first)[:-1]
+    for age, kind, message in alerts.find_alerts(actuals, points, naive, alerts.fresh_periods(calendar)):
         yield {"series_id": stored.id, "period": series.newest - age, "kind": kind, "message": message}
