@@ -147,7 +147,6 @@ def test_a_run_does_not_outlive_a_killed_scheduler(store, tmp_path):
         until(lambda: gone(runner))
 
 
-@pytest.mark.xfail(strict=True, reason="`forecomb run` does not catch SIGTERM yet")
 def test_a_terminated_run_command_records_its_interruption(store, tmp_path):
     path = job_file(tmp_path)
     store.run(path, stage="pull")
