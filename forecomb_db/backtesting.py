@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from forecomb_db.arrays import Ints
+from forecomb_db.combiners.job_errors import JobErrors
 from forecomb_db.errors import InputError
 from forecomb_db.jobs.job import load_spec
 from forecomb_db.jobs.plan import Plan, make_plan
@@ -18,9 +19,10 @@ from forecomb_db.jobs.spec import JobSpec, Method
 from forecomb_db.periods import Calendar
 from forecomb_db.pipeline.combining import Members, collect_job_errors
 from forecomb_db.pipeline.forecasting import origins_due
+from forecomb_db.pipeline.learning import Learnt, learn_in_memory, learners
 from forecomb_db.pipeline.sample import job_sample
 from forecomb_db.progress import Progress
-from forecomb_db.series import Issues, Series, by_step, to_grid
+from forecomb_db.series import Grid, Series, by_step
 from forecomb_db.sources.reader import read_frame
 from forecomb_db.stages.intake import MOST_EMPTY_PERIODS, Spool
 from forecomb_db.stages.workers import LocalWorkers, make_shards, series_weight
@@ -29,11 +31,16 @@ log = getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class _Replayed:
+class Replayed:
+    """A series with what each model of the plan issued for it."""
+
     series: Series
     origins: Ints
-    issues: list[list[Issues]]
+    grid: Grid
     problems: Counter[tuple[str, str]]
+
+    def members(self, plan: Plan) -> Members:
+        return Members.guarded(plan, self.series, self.grid)
 
 
 def backtest(
@@ -75,13 +82,8 @@ def backtest(
         )
         every.append(plan.series(name, int(periods.min()), actuals))
     with closing(LocalWorkers(workers)) as pool:
-        replayed = _in_shards(pool, "forecast", _replay, plan, every, every, None)
-        job_errors = None
-        if any(spec.uses_job_errors for spec in plan.combiners):
-            sample = job_sample(
-                [series.name for series in every], np.array([series.start for series in every]), horizon
-            )
-            job_errors = collect_job_errors(plan, ((every[at], replayed[at].issues) for at in sample))
+        replayed = replay_models(pool, plan, every)
+        job_errors = job_errors_of(plan, replayed)
         cases = _in_shards(pool, "combine", _combine, plan, every, replayed, job_errors)
     for (model, kind), count in sum((each.problems for each in replayed), Counter()).items():
         log.warning("%s gave no forecast at %d origins (%s).", model, count, kind)
@@ -97,6 +99,20 @@ def backtest(
     return pd.concat(
         [head, pd.DataFrame(np.concatenate([case[2] for case in cases]), columns=methods)], axis=1
     )
+
+
+def replay_models(pool: LocalWorkers, plan: Plan, every: list[Series]) -> list[Replayed]:
+    """The forecast stage of a first run on these series."""
+    learnt = {model.name: pool.call(learn_in_memory, plan, model, every) for model in learners(plan)}
+    return _in_shards(pool, "forecast", _replay, plan, every, every, learnt)
+
+
+def job_errors_of(plan: Plan, replayed: list[Replayed]) -> JobErrors | None:
+    if not any(spec.uses_job_errors for spec in plan.combiners):
+        return None
+    names, starts = [each.series.name for each in replayed], [each.series.start for each in replayed]
+    sample = [replayed[at] for at in job_sample(names, np.array(starts), plan.horizon)]
+    return collect_job_errors(plan, ((each.series, each.grid) for each in sample))
 
 
 def _on_calendar(df: pd.DataFrame, job: JobSpec) -> tuple[Calendar, list[str], pd.DataFrame]:
@@ -152,33 +168,37 @@ def _in_shards(
     return [result for shard in shards for result in results[id(shard)]]
 
 
-def _replay(plan: Plan, shard: list[Series], shared: None) -> list[_Replayed]:
+def _replay(plan: Plan, shard: list[Series], learnt: Learnt) -> list[Replayed]:
     results = []
     for series in shard:
         origins = origins_due(plan, series, None)
-        issues, problems = [], Counter[tuple[str, str]]()
-        for model in plan.models:
-            values, spreads = np.full((2, len(origins), plan.horizon), np.nan)
+        first, problems = int(origins[0]), Counter[tuple[str, str]]()
+        grid = Grid.empty(first, series.newest - first + 1, plan.horizon, len(plan.models))
+        for column, model in enumerate(plan.models):
             outcomes = model.replay.run(
-                series.filled, origins.tolist(), start=series.start, series=series.name
+                series.filled,
+                origins.tolist(),
+                start=series.start,
+                series=series.name,
+                learnt=learnt.get(model.name),
             )
-            for at, outcome in enumerate(outcomes):
+            for outcome in outcomes:
                 if outcome.forecast is not None:
-                    values[at], spreads[at] = outcome.forecast.mean, outcome.forecast.spread
+                    grid.values[outcome.origin - first, :, column] = outcome.forecast.mean
+                    grid.spreads[outcome.origin - first, :, column] = outcome.forecast.spread
                 elif outcome.problem is not None:
                     problems[model.name, outcome.problem[0]] += 1
-            issues.append([Issues(origins, values, spreads, origins < series.newest)])
-        results.append(_Replayed(series, origins, issues, problems))
+        results.append(Replayed(series, origins, grid, problems))
     return results
 
 
-def _combine(plan: Plan, shard: list[_Replayed], job_errors: Any) -> list[tuple[Any, Any, Any]]:
+def _combine(plan: Plan, shard: list[Replayed], job_errors: JobErrors | None) -> list[tuple[Any, Any, Any]]:
     """For each series, by case: the target's and the origin's place in the series, and each method's forecast."""
     results = []
     for replayed in shard:
         series, origins = replayed.series, replayed.origins
-        grid = to_grid(replayed.issues, int(origins[0]), series.newest, plan.horizon)
-        members = Members.guarded(plan, series, grid)
+        members = replayed.members(plan)
+        grid = members.grid
         combined = [members.combine(spec, origins, job_errors).values[..., None] for spec in plan.combiners]
         forecasts = np.concatenate([grid.values[origins - grid.start], *combined], axis=-1)
         places = origins - series.start

@@ -68,6 +68,14 @@ CREATE TABLE forecomb_store.leaderboard (
     PRIMARY KEY (method_id, backfilled)
 );
 
+CREATE TABLE forecomb_store.learnt (
+    fingerprint BIGINT NOT NULL,
+    method_id INTEGER NOT NULL,
+    checkpoint INTEGER NOT NULL,
+    state BYTEA NOT NULL,
+    PRIMARY KEY (method_id, checkpoint)
+);
+
 CREATE TABLE forecomb_store.model_states (
     fingerprint BIGINT NOT NULL,
     series_id INTEGER NOT NULL,

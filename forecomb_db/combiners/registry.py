@@ -8,6 +8,7 @@ from forecomb_db.errors import InputError
 from forecomb_db.options import suggestion
 
 BUILT_IN = {
+    "auto": "auto:Auto",
     "mean": "averages:Mean",
     "median": "averages:Median",
     "trim": "averages:Trimmed",

@@ -1,6 +1,6 @@
 """The interface of a base model: history and stored state in, forecasts and new state out."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from forecomb_db.arrays import Floats
 from forecomb_db.options import Options
+from forecomb_db.series import Series
 
 
 class Unsuitable(Exception):
@@ -33,6 +34,8 @@ class Task:
     """The only source of randomness; derived from series, method and origin."""
     origin: int = 0
     """The origin's period number on the job's calendar."""
+    learnt: Floats | None = None
+    """For a cross-series model: what it learnt at the last checkpoint up to the origin, if anything."""
 
     @property
     def season(self) -> int:
@@ -74,6 +77,29 @@ class Model(Options):
     def objection(self, frequency: str, seasons: tuple[float, ...]) -> str | None:
         """Why the model cannot serve a job of this frequency at all (or lacks a package), if so."""
         return None
+
+
+@dataclass(frozen=True, slots=True)
+class Lesson:
+    """A sample of a job's series, each cut off at one checkpoint."""
+
+    series: Iterable[Series]
+    """Can be read only once, so that the sample need not fit in memory."""
+    count: int
+    checkpoint: int
+    horizon: int
+    seasons: tuple[float, ...]
+
+
+class CrossSeriesModel(Model):
+    """A model that learns from many series at once, at checkpoints, and then forecasts each alone."""
+
+    fewest_observations: ClassVar[int]
+    """A job with fewer has no checkpoint."""
+
+    def learn(self, lesson: Lesson) -> Floats:
+        """A pure function of the lesson: the flat array that tasks get as `learnt`, or an empty one."""
+        raise NotImplementedError
 
 
 def pack(parts: Sequence[Floats | None]) -> Floats:

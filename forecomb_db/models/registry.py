@@ -49,6 +49,7 @@ BUILT_IN = {
     "nnetar": "networks:Nnetar",
     "mlp": "networks:Mlp",
     "elm": "networks:Elm",
+    "pooled": "pooled:Pooled",
     "prophet": "prophet:Prophet",
     "ces": "statsforecast:Ces",
     "dotm": "statsforecast:Dotm",

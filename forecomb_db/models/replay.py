@@ -1,7 +1,7 @@
 """Carry one model along a series' origins. Live runs, backfills and `backtest` all come through here."""
 
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -34,6 +34,12 @@ class Outcome:
     """Kind and message, where there is no forecast."""
 
 
+def learnt_by(learnt: Mapping[int, Floats], origin: int) -> Floats | None:
+    """What was learnt at the last checkpoint up to the origin; None if there is none, or it taught nothing."""
+    latest = max((checkpoint for checkpoint in learnt if checkpoint <= origin), default=None)
+    return learnt[latest] if latest is not None and len(learnt[latest]) else None
+
+
 @dataclass(frozen=True)
 class Replay:
     """A model with the job's settings for it."""
@@ -56,8 +62,12 @@ class Replay:
         start: int = 0,
         series: str = "",
         memory: Memory | None = None,
+        learnt: Mapping[int, Floats] | None = None,
     ) -> Iterator[Outcome]:
-        """Forecast at each of the rising `origins`, where `y[0]` is the value of period `start`."""
+        """Forecast at each of the rising `origins`, where `y[0]` is the value of period `start`.
+
+        `learnt` is what a cross-series model learnt, by checkpoint.
+        """
         for origin in origins:
             task = Task(
                 y[: origin - start + 1],
@@ -66,6 +76,7 @@ class Replay:
                 self.frequency,
                 seed=stable_hash(series, self.name, origin),
                 origin=origin,
+                learnt=learnt_by(learnt, origin) if learnt else None,
             )
             outcome = self._advance(task, memory)
             memory = outcome.memory

@@ -1,16 +1,16 @@
 """The forecast stage: each model appends its forecast at each origin that it still owes."""
 
 import time
-import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-import numpy as np
-
+from forecomb_db.arrays import Floats
 from forecomb_db.jobs.plan import PlannedModel
-from forecomb_db.models.replay import Memory, Outcome
+from forecomb_db.models.replay import Memory, Outcome, learnt_by
 from forecomb_db.pipeline.forecasting import origins_due
+from forecomb_db.pipeline.learning import Learnt, learners
+from forecomb_db.stages.learn import learn_for
 from forecomb_db.stages.shard import (
     Pending,
     Row,
@@ -27,6 +27,7 @@ from forecomb_db.store import tables
 from forecomb_db.store.bulk import copy_rows, delete_rows, replace_rows
 from forecomb_db.store.connection import Connection, transaction
 from forecomb_db.store.queries import query
+from forecomb_db.store.states import sealed, unsealed
 
 LONGEST_MESSAGE = 500
 
@@ -44,10 +45,10 @@ class StoredState(NamedTuple):
         """None, which asks for a fresh fit, if the state is damaged or another definition wrote it."""
         if self.state is None or self.searched is None or self.refitted is None:
             return None
-        checksum, numbers = self.state[:4], self.state[4:]
-        if self.fingerprint != model.fingerprint or checksum != _checksum(numbers):
+        numbers = unsealed(self.state)
+        if self.fingerprint != model.fingerprint or numbers is None:
             return None
-        return Memory(np.frombuffer(numbers, "<f8").astype(float), self.searched, self.refitted)
+        return Memory(numbers, self.searched, self.refitted)
 
 
 @dataclass
@@ -65,11 +66,11 @@ class Results:
         replace_rows(connection, tables.model_states, self.states)
 
 
-def prepare(run: Run, pending: Sequence[Pending]) -> None:
-    """No model needs anything from other series."""
+def prepare(run: Run, pending: Sequence[Pending]) -> Learnt:
+    return {model.name: learn_for(run, model, pending) for model in learners(run.plan)}
 
 
-def process(run: Run, ids: Sequence[int], shared: None) -> Tally:
+def process(run: Run, ids: Sequence[int], learnt: Learnt) -> Tally:
     models = run.plan.models
     with transaction(run.url, read_only=True) as connection:
         shard = read_series(connection, run, Task.FORECAST, ids)
@@ -80,7 +81,8 @@ def process(run: Run, ids: Sequence[int], shared: None) -> Tally:
     results = Results()
     for model in models:
         for stored in shard:
-            _advance(run, stored, model, states.get((stored.id, run.method_ids[model.name])), results)
+            before = states.get((stored.id, run.method_ids[model.name]))
+            _advance(run, stored, model, before, learnt.get(model.name), results)
     tally = Tally(
         model_forecasts=len(results.forecasts),
         problems=len(results.problems),
@@ -90,7 +92,12 @@ def process(run: Run, ids: Sequence[int], shared: None) -> Tally:
 
 
 def _advance(
-    run: Run, stored: Stored, model: PlannedModel, before: StoredState | None, results: Results
+    run: Run,
+    stored: Stored,
+    model: PlannedModel,
+    before: StoredState | None,
+    learnt: Mapping[int, Floats] | None,
+    results: Results,
 ) -> None:
     series = stored.series
     origins = origins_due(run.plan, series, before.origin if before else None).tolist()
@@ -101,9 +108,15 @@ def _advance(
         return
     started = time.process_time()
     memory = before.memory(model) if before else None
-    outcomes = model.replay.run(series.filled, origins, start=series.start, series=series.name, memory=memory)
+    outcomes = model.replay.run(
+        series.filled, origins, start=series.start, series=series.name, memory=memory, learnt=learnt
+    )
+    first_origin = before.first_origin if before else origins[0]
     for outcome in outcomes:
-        _record(run, stored, model.name, outcome, results)
+        # That the job is too small to learn from is said once for a series, not at each of its origins.
+        untaught = learnt is not None and learnt_by(learnt, outcome.origin) is None
+        if outcome.forecast is not None or not untaught or outcome.origin == first_origin:
+            _record(run, stored, model.name, outcome, results)
     results.seconds += time.process_time() - started
     key = issue_key(run, stored, model.name, origins[-1])
     if before and reissue:
@@ -111,17 +124,9 @@ def _advance(
         results.superseded.append(key)
         results.states.append(before._asdict() | key)
         return
-    state = key | {
-        "fingerprint": model.fingerprint,
-        "first_origin": before.first_origin if before else origins[0],
-    }
+    state = key | {"fingerprint": model.fingerprint, "first_origin": first_origin}
     if (memory := outcome.memory) is not None:
-        numbers = memory.state.astype("<f8").tobytes()
-        state |= {
-            "searched": memory.searched,
-            "refitted": memory.refitted,
-            "state": _checksum(numbers) + numbers,
-        }
+        state |= {"searched": memory.searched, "refitted": memory.refitted, "state": sealed(memory.state)}
     results.states.append(state)
 
 
@@ -137,8 +142,3 @@ def _record(run: Run, stored: Stored, method: str, outcome: Outcome, results: Re
         results.problems.append(
             issue_key(run, stored, method, outcome.origin) | {"kind": kind, "message": message}
         )
-
-
-def _checksum(numbers: bytes) -> bytes:
-    # Kernels do not check their bounds, so a damaged state must never reach one.
-    return zlib.crc32(numbers).to_bytes(4)

@@ -185,7 +185,18 @@ model_states = Table(
     PrimaryKeyConstraint("series_id", "method_id"),
 )
 
+# What a cross-series model learnt from the job's actuals up to a checkpoint, packed like a model's state.
+learnt = Table(
+    "learnt",
+    metadata,
+    *_required(BigInteger, "fingerprint"),
+    *_required(Integer, "method_id", "checkpoint"),
+    *_required(LargeBinary, "state"),
+    PrimaryKeyConstraint("method_id", "checkpoint"),
+)
+
 # A series is pending for a task until this row carries its `changed_run` and the plan's fingerprint.
+# Task 0 is the pull, whose fingerprint is a hash of the source's rows up to `origin` (`stages/digests.py`).
 progress = Table(
     "progress",
     metadata,

@@ -3,14 +3,17 @@
 import subprocess
 import sys
 from dataclasses import replace
+from functools import cache
 from importlib.util import find_spec
 
 import numpy as np
 import pytest
 
-from forecomb_db.models.base import Task
+from forecomb_db.models.base import Lesson, Task
+from forecomb_db.models.pooled import Pooled
 from forecomb_db.models.registry import BUILT_IN, make_model, model_class
 from forecomb_db.models.replay import Replay
+from forecomb_db.series import Series
 
 SEASONS = {
     "yearly": (),
@@ -32,13 +35,24 @@ def ordinary(size, seasons=(12,)):
     return 100 + 20 * time / size + waves + random.normal(0, 0.3, size).cumsum() + random.normal(0, 1, size)
 
 
+@cache
+def learnt_from_ordinary_series():
+    job = [Series(str(size), -size, ordinary(size)) for size in range(40, 60)]
+    return Pooled().learn(Lesson(job, len(job), 0, 6, (12,)))
+
+
+class TaughtPooled(Pooled):
+    def forecast(self, task):
+        return super().forecast(replace(task, learnt=learnt_from_ordinary_series()))
+
+
 @pytest.fixture(params=BUILT_IN)
 def replay(request):
     """The model in a monthly job, or else in the first kind of job that it does not object to."""
     name = request.param
     if name == "prophet" and find_spec("prophet") is None:
         pytest.skip("needs the prophet extra")
-    model = make_model(name, REQUIRED_OPTIONS.get(name))
+    model = TaughtPooled() if name == "pooled" else make_model(name, REQUIRED_OPTIONS.get(name))
     # Two short seasons keep the models that need two quick.
     for frequency, seasons in [("monthly", (12,)), ("hourly", (4, 12))]:
         if model.objection(frequency, seasons) is None:

@@ -1,0 +1,32 @@
+"""The default combiner. docs/accuracy.md records what else was tried."""
+
+import numpy as np
+
+from forecomb_db.arrays import Floats
+from forecomb_db.combiners.base import Fit, Trained, Training
+from forecomb_db.combiners.weights import normalised
+
+STEEPEST = 6.0
+HALF_TRUSTED_ERRORS = 24
+# The usual per-series models err alike, so without this they would outvote the one that does not.
+PRIOR_WEIGHTS = {"pooled": 3.0}
+HALVING_DISTANCE = 3.0
+
+
+class Auto(Trained):
+    """Weights by mean absolute error, nearer equal while errors are few, and small for an outlying forecast."""
+
+    def fit(self, training: Training) -> Fit:
+        counts, latest = training.counts[:, None], training.latest
+        errors = np.abs(training.errors).sum(axis=1) / counts
+        power = STEEPEST * counts / (counts + HALF_TRUSTED_ERRORS)
+        record = (errors.min(axis=1, keepdims=True) / errors) ** power
+        distances = (latest - _median(latest)) / (HALVING_DISTANCE * _median(errors))
+        priors = np.array([PRIOR_WEIGHTS.get(member, 1.0) for member in training.members])
+        return Fit(normalised(priors * record / (1.0 + distances * distances)))
+
+
+def _median(values: Floats) -> Floats:
+    """Over the members of each case; several times quicker than numpy's on so few."""
+    ordered, count = np.sort(values, axis=1), values.shape[1]
+    return (ordered[:, (count - 1) // 2, None] + ordered[:, count // 2, None]) / 2

@@ -1,0 +1,86 @@
+"""The pooled model's trees, features and schedule."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.ensemble import HistGradientBoostingRegressor
+from threadpoolctl import threadpool_limits
+
+from forecomb_db.jobs.plan import PlannedModel
+from forecomb_db.models.base import Lesson, Task
+from forecomb_db.models.pooled import Pooled
+from forecomb_db.models.pooled.features import describe
+from forecomb_db.models.pooled.trees import flattened, predict
+from forecomb_db.models.replay import Replay
+from forecomb_db.pipeline import learning
+from forecomb_db.series import Series
+
+
+def curriculum(starts, last, seasons=(12,)):
+    model = PlannedModel("pooled", Replay(Pooled(), 1, seasons))
+    return learning.Curriculum(model, [f"s{at}" for at in range(len(starts))], np.array(starts), last)
+
+
+def test_flat_trees_predict_what_scikit_learn_does():
+    random = np.random.default_rng(0)
+    rows, unseen = random.integers(0, 9, (600, 4)) * 1.0, random.integers(-2, 20, (300, 4)) / 2
+    targets = rows[:, 0] * rows[:, 1] + random.normal(size=600)
+    with threadpool_limits(1):
+        booster = HistGradientBoostingRegressor(loss="absolute_error", max_iter=8).fit(rows, targets)
+        assert_allclose(predict(flattened(booster), unseen), booster.predict(unseen), rtol=1e-13)
+
+
+@pytest.mark.parametrize("level", [100.0, -100.0])
+@pytest.mark.parametrize(("short", "long"), [(12, 12), (7, 7), (4, 12)])
+def test_the_base_continues_an_exact_pattern(level, short, long):
+    y = level + np.resize(np.random.default_rng(1).uniform(-30, 30, long), 130)
+    rows, bases, units = describe(y[:100].copy(), np.arange(1, 31), short, long)
+    assert_allclose(bases, y[100:], atol=0.5)
+    assert np.isfinite(rows).all() and units.min() > 0
+
+
+def test_it_learns_a_dynamic_that_its_base_lacks():
+    random = np.random.default_rng(2)
+    paths = np.zeros((260, 43))
+    for t in range(1, 43):
+        paths[:, t] = -0.8 * paths[:, t - 1] + random.normal(size=260)
+    job = [Series(str(at), 0, 50 + path) for at, path in enumerate(paths[:60])]
+    learnt = Pooled().learn(Lesson(job, len(job), 42, 3, ()))
+    found = np.array([Pooled().forecast(Task(50 + path[:40], 3, learnt=learnt)).mean for path in paths[60:]])
+    ideal = 50 + paths[60:, 39:40] * (-0.8) ** np.arange(1, 4)
+    assert np.abs(found - ideal).mean() < 0.6 * np.abs(50 - ideal).mean()
+
+
+@pytest.mark.parametrize("y", [np.ones(3), np.zeros(60), np.arange(10.0)])
+def test_too_few_usable_cases_teach_nothing(y):
+    y = np.append(y, 5.0)
+    assert Pooled().learn(Lesson([Series("a", 0, y)] * 10, 10, len(y), 1, (12,))).size == 0
+
+
+def test_checkpoints_start_cycles_and_ignore_later_series():
+    early = curriculum([5] * 100, 130).checkpoints
+    assert list(early) == [24, 36, 48, 60, 72, 84, 96, 108, 120]
+    later = curriculum([5] * 100 + [85] * 9000, 500).checkpoints
+    assert [item for item in later.items() if item[0] < 85] == list(early.items())[:6]
+    assert curriculum([5] * 10, 130).checkpoints == {}
+
+
+def test_centuries_of_calendar_need_few_lessons():
+    starts = np.random.default_rng(3).integers(-300, 50, 23_000)
+    assert len(curriculum(starts, 826, ()).checkpoints) < 100
+
+
+def test_only_checkpoints_in_force_at_an_owed_origin_are_served():
+    assert curriculum([5] * 100, 130).serving(np.array([[10, 23], [40, 48], [130, 130]])) == [36, 48, 120]
+
+
+def test_the_sample_is_bounded_cut_off_and_ignores_later_series(monkeypatch):
+    monkeypatch.setattr(learning, "MOST_SERIES", 5)
+    monkeypatch.setattr(Pooled, "learn", lambda self, lesson: list(lesson.series))
+    y = np.where(np.isin(np.arange(40), [23, 24]), np.nan, 1.0)
+    few, many = (
+        curriculum(starts, 39).learn(24, lambda places: [Series(str(at), 0, y) for at in places])
+        for starts in ([0] * 20, [0] * 20 + [25] * 500)
+    )
+    assert_array_equal([series.name for series in few], [series.name for series in many])
+    assert [series.newest for series in few] == [22] * 5
