@@ -7,7 +7,7 @@ the size of error to expect from it. The model learns the base's error in units,
 import numpy as np
 
 from forecomb_db.arrays import Floats, Ints
-from forecomb_db.combiners.strict_jit import strict_kernel
+from forecomb_db.numerics.jit import kernel
 
 GAINS = (1.0, 0.6, 0.3, 0.15, 0.05)
 SLOPE_SPANS = (1, 2, 4, 8, 16, 48)
@@ -25,7 +25,7 @@ def periods_read(longest_season: int) -> int:
     return min(max(240, 6 * longest_season), 5000)
 
 
-@strict_kernel
+@kernel
 def describe(y: Floats, steps: Ints, short: int, long: int) -> tuple[Floats, Floats, Floats]:
     """Step × feature, and the base and the unit of each step. Steps count from 1; a season of 1 is none."""
     size = len(y)
@@ -88,7 +88,7 @@ def describe(y: Floats, steps: Ints, short: int, long: int) -> tuple[Floats, Flo
     return rows, bases, units
 
 
-@strict_kernel
+@kernel
 def _earlier_cycles(
     y: Floats, adjusted: Floats, step: int, season: int, base: float, factor: float, row: Floats, at: int
 ) -> None:
@@ -116,7 +116,7 @@ def _earlier_cycles(
         row[move] /= weights
 
 
-@strict_kernel
+@kernel
 def _remove_season(y: Floats, season: int, ratios: bool) -> tuple[Floats, float]:
     """Adjust `y` in place by a classical decomposition that favours late cycles.
 
@@ -162,7 +162,7 @@ def _remove_season(y: Floats, season: int, ratios: bool) -> tuple[Floats, float]
     return pattern, strength
 
 
-@strict_kernel
+@kernel
 def _smooth(y: Floats) -> tuple[Floats, int]:
     """The last level under each gain, and the gain with the least squared error."""
     levels, best, least = np.empty(len(GAINS)), 0, np.inf
@@ -177,7 +177,7 @@ def _smooth(y: Floats) -> tuple[Floats, int]:
     return levels, best
 
 
-@strict_kernel
+@kernel
 def _mean_change(y: Floats, periods: int) -> float:
     first, total = max(1, len(y) - periods), 0.0
     for t in range(first, len(y)):
@@ -185,7 +185,7 @@ def _mean_change(y: Floats, periods: int) -> float:
     return total / (len(y) - first)
 
 
-@strict_kernel
+@kernel
 def _autocorrelation(y: Floats, lag: int) -> float:
     """Of the changes, about zero, so that a steady drift counts."""
     products, squares = 0.0, 1e-300
@@ -196,7 +196,7 @@ def _autocorrelation(y: Floats, lag: int) -> float:
     return products / squares
 
 
-@strict_kernel
+@kernel
 def _recent_median(y: Floats, periods: int) -> float:
     """The upper median of the last values, by counting, which compiles far quicker than a sort."""
     first, median = max(0, len(y) - periods), np.inf

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from forecomb_db.arrays import Floats
-from forecomb_db.combiners.strict_jit import strict_kernel
+from forecomb_db.numerics.jit import kernel
 
 LEAF = -1
 CASES_PER_TREE, FEWEST_TREES = 800, 20
@@ -48,7 +48,7 @@ def flattened(booster: Any) -> Floats:
     return np.concatenate(parts).ravel()
 
 
-@strict_kernel
+@kernel
 def predict(trees: Floats, rows: Floats) -> Floats:
     totals = np.zeros(len(rows))
     for case in range(len(rows)):
