@@ -1,0 +1,194 @@
+"""Time a new month and an idle run of the default monthly job at 1,000, 10,000 and 100,000 series.
+
+    python -m benchmarks.scale DATA_FOLDER WORK_FOLDER [--parts sizes workers history bytes] [--largest N]
+
+The first 1,000 series are real and really fitted. The larger stores are copies of that one under new
+names, made in SQL. Run it on a quiet machine, with about 15 GB free in WORK_FOLDER.
+"""
+
+import argparse
+import statistics
+import time
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from loky import cpu_count
+
+from benchmarks.dask_cluster import dask_cluster
+from benchmarks.measure import Usage, print_markdown, run_forecomb
+from benchmarks.scale_stores import Database, real_series
+from forecomb_db import Store
+from forecomb_db.stages.runner import STAGES
+from forecomb_db.store.connection import connect
+from forecomb_db.store.embedded import EmbeddedServer
+
+FITTED, MIDDLE = 1000, 10_000
+QUERIES = {
+    "one series' forecasts": "select * from forecomb.forecasts where job = 'scale' and series = %s",
+    "one series' errors": "select * from forecomb.errors where job = 'scale' and series = %s",
+    "one series' weights": "select * from forecomb.weights where job = 'scale' and series = %s",
+    "the leaderboard": "select * from forecomb.leaderboard where job = 'scale' and method <> %s",
+}
+Check = tuple[str, str, str]
+
+
+@dataclass(frozen=True)
+class Timed:
+    usage: Usage
+    row: Any
+    """Of the `runs` view."""
+
+    @property
+    def seconds(self) -> float:
+        return self.usage.seconds
+
+
+def timed_run(database: Database, *flags: object) -> Timed:
+    usage = run_forecomb("run", database.job, "--db", database.url, *flags)
+    return Timed(usage, Store(database.url).read("runs").iloc[-1])
+
+
+def new_month(database: Database, *flags: object) -> Timed:
+    database.deliver_month()
+    return timed_run(database, *flags)
+
+
+def query_milliseconds(database: Database) -> dict[str, float]:
+    names = [
+        name
+        for (name,) in database.execute("select series from forecomb.series order by md5(series) limit 15")
+    ]
+    times: dict[str, list[float]] = {label: [] for label in QUERIES}
+    with connect(database.url) as connection:
+        for name in names:
+            for label, text in QUERIES.items():
+                started = time.perf_counter()
+                if not connection.execute(text, [name]).fetchall():
+                    raise SystemExit(f"no rows for {label}")
+                times[label].append(1000 * (time.perf_counter() - started))
+    return {label: statistics.median(each) for label, each in times.items()}
+
+
+def statsforecast_seconds(data: Path, count: int) -> float:
+    from statsforecast.models import AutoARIMA, AutoETS, AutoTheta
+
+    sample, started = real_series(data, count), time.process_time()
+    with warnings.catch_warnings(action="ignore"):
+        for y in sample.values():
+            for model in (AutoETS, AutoARIMA, AutoTheta):
+                model(season_length=12).forecast(y, 1)
+    return (time.process_time() - started) / count
+
+
+def sizes(base: Database, first: Timed, data: Path, largest: int) -> list[Check]:
+    runs, months, queries = [("first run", FITTED, first)], {}, {}
+    for size in (FITTED, MIDDLE, largest):
+        with base.copy(size // FITTED) as database:
+            months[size] = new_month(database)
+            runs += [("new month", size, months[size]), ("idle run", size, timed_run(database))]
+            queries[size] = query_milliseconds(database)
+            [(stored,)] = database.execute("select pg_database_size(current_database())")
+            print(f"{size:,} series: {stored / 1e9:.2f} GB with the warehouse table", flush=True)
+    print_markdown(
+        ["run", "series", "seconds", *STAGES, "CPU in models", "in combiners", "peak MB"],
+        (
+            (
+                label,
+                f"{size:,}",
+                f"{run.seconds:.1f}",
+                *(f"{run.row[f'{column}_seconds']:.1f}" for column in (*STAGES, "model_cpu", "combiner_cpu")),
+                f"{run.usage.peak_bytes / 1e6:.0f}",
+            )
+            for label, size, run in runs
+        ),
+    )
+    big, cores = months[largest], cpu_count()
+    peer = statsforecast_seconds(data, 20) * largest / cores
+    per_series = (big.seconds / largest) / (months[MIDDLE].seconds / MIDDLE)
+    inside = (big.row.model_cpu_seconds + big.row.combiner_cpu_seconds) / (big.seconds * cores)
+    return [
+        (f"time per series, {largest:,} against {MIDDLE:,}", f"{per_series:.2f}×", "≤ 1.15×"),
+        (f"peak memory at {largest:,}", f"{big.usage.peak_bytes / 1e9:.2f} GB", "≤ 2 GB"),
+        ("share of the cores' time outside models and combiners", f"{1 - inside:.0%}", "≤ 30%"),
+        ("against statsforecast's three, from 20 series", f"{peer / big.seconds:.0f}×", "≥ 75×"),
+        *(
+            (label, f"{ms:.1f} ms, {ms / queries[MIDDLE][label]:.2f}×", "≤ 100 ms, ≤ 2×")
+            for label, ms in queries[largest].items()
+        ),
+    ]
+
+
+def workers(base: Database, work: Path) -> list[Check]:
+    with base.copy(MIDDLE // FITTED) as middle:
+        with middle.copy() as database:
+            one = new_month(database, "--workers", 1).seconds
+        with middle.copy() as database:
+            two = new_month(database, "--workers", 2).seconds
+        with middle.copy() as database, dask_cluster(work, 2) as (address, _):
+            dask = new_month(database, "--cluster", address).seconds
+    return [
+        (f"two workers against one, {MIDDLE:,} series", f"{one / two:.2f}×", "≥ 1.6×"),
+        ("two Dask workers against two local ones", f"{two / dask:.2f}×", "≥ 0.85×"),
+    ]
+
+
+def history(server: str, data: Path, work: Path) -> list[Check]:
+    """The same 100 series with 60 and with 120 stored origins, copied to 5,000."""
+    outside = {}
+    for origins in (60, 120):
+        fitted = Database(server, f"origins_{origins}", work / f"origins_{origins}.toml")
+        fitted.fill_warehouse(
+            real_series(data, 100, 133), forecast_keys=f"min_train = 12\nbackfill = {origins - 1}"
+        )
+        timed_run(fitted)
+        with fitted.copy(50) as database:
+            month = new_month(database, "--workers", 1)
+        outside[origins] = month.seconds - month.row.model_cpu_seconds
+        fitted.drop()
+    return [("120 stored origins against 60, models aside", f"{outside[120] / outside[60]:.2f}×", "≤ 1.15×")]
+
+
+def stored_bytes(base: Database, data: Path, work: Path) -> list[Check]:
+    yearly = Database(base.server, "horizon_12", work / "horizon_12.toml")
+    yearly.fill_warehouse(real_series(data, 200), job_keys="horizon = 12")
+    timed_run(yearly)
+    checks = [
+        ("bytes per forecast at horizon 1", f"{base.bytes_per_forecast():.0f}", "≤ 170"),
+        ("bytes per forecast at horizon 12", f"{yearly.bytes_per_forecast():.0f}", "≤ 50"),
+    ]
+    yearly.drop()
+    return checks
+
+
+def main() -> None:
+    parts = ["sizes", "workers", "history", "bytes"]
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("data", type=Path, help="the folder that holds m3_monthly.csv.gz")
+    parser.add_argument("work", type=Path, help="a folder for the embedded server")
+    parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
+    parser.add_argument("--largest", type=int, default=100_000)
+    options = parser.parse_args()
+    work, server = options.work.resolve(), EmbeddedServer(options.work / "store")
+    server.acquire()
+    try:
+        base = Database(server.url, "fitted", work / "scale.toml")
+        base.fill_warehouse(real_series(options.data, FITTED))
+        first = timed_run(base)
+        measures = {
+            "sizes": lambda: sizes(base, first, options.data, options.largest),
+            "workers": lambda: workers(base, work),
+            "history": lambda: history(server.url, options.data, work),
+            "bytes": lambda: stored_bytes(base, options.data, work),
+        }
+        for part in options.parts:
+            print_markdown([part, "measured", "target"], measures[part]())
+    finally:
+        server.release()
+
+
+if __name__ == "__main__":
+    main()
