@@ -29,6 +29,11 @@ def test_adapters_give_the_forecasts_of_the_library(name, y, peer):
     np.testing.assert_allclose(found.mean, peer.forecast(y, 9)["mean"], atol=0.005 * y.std())
 
 
+def test_ces_can_leave_out_the_season():
+    found = make_model("ces", {"seasonal": False}).forecast(Task(Y, 9, (4,)))
+    np.testing.assert_allclose(found.mean, models.AutoCES().forecast(Y, 9)["mean"], atol=0.005 * Y.std())
+
+
 @pytest.mark.parametrize("name", ["ces", "dotm"])
 def test_kept_parameters_repeat_the_forecast(name):
     model = make_model(name)

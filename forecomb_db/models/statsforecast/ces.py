@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from pydantic import Field
 
 from forecomb_db.arrays import Floats
 from forecomb_db.models.base import Forecast, Model, Task, Unsuitable, in_units, unit_of
@@ -15,6 +16,8 @@ PARAMETERS = ("alpha_0", "alpha_1", "beta_0", "beta_1")
 class Ces(Model):
     """Complex exponential smoothing, with the kind of season chosen by AICc."""
 
+    seasonal: bool = Field(True, description="False leaves out the seasonal kinds.")
+
     state_version = 2
 
     def forecast(self, task: Task) -> Forecast:
@@ -24,7 +27,7 @@ class Ces(Model):
             raise Unsuitable(f"needs {SHORTEST} observations")
         unit = unit_of(task.y)
         # The seasonal kinds have up to five degrees of freedom.
-        seasonal = task.season > 1 and len(task.y) >= max(7, 2 * task.season)
+        seasonal = self.seasonal and task.season > 1 and len(task.y) >= max(7, 2 * task.season)
         kinds, fixed = SEASONALITIES if seasonal else "N", {}
         if task.state is not None:
             kinds = SEASONALITIES[int(task.state[0])]
