@@ -210,15 +210,14 @@ def one_step_scores(bench: Bench, given: Competition, job: str) -> dict[str, pd.
 def nn3_rows(
     pools: list[dict[str, pd.DataFrame]], naive: pd.DataFrame, table: published.Nn3Table
 ) -> Iterator[dict[str, Any]]:
-    """`mse` is over the naive forecast's, both summed over the series. It is blank if a series is missing."""
+    """`mse` is the mean over series of the ratio to the naive forecast's. A missing series leaves a blank."""
     for method, figures in table.items():
         row: dict[str, Any] = {"method": method}
         for label, pool, theirs in zip(("", "fixed "), pools, figures, strict=True):
             if theirs is not None:
                 ours = pool[method].reindex(naive.index)
-                row[f"{label}smape"], row[f"their {label}smape"] = ours.smape.mean(), theirs[0]
-                row[f"{label}mse"] = ours.mse.sum(skipna=False) / naive.mse.sum()
-                row[f"{label}mse2"] = (ours.mse / naive.mse).mean()
+                row[f"{label}smape"], row[f"their {label}smape"] = ours.smape.mean(skipna=False), theirs[0]
+                row[f"{label}mse"] = (ours.mse / naive.mse).mean(skipna=False)
                 row[f"their {label}mse"] = theirs[1]
         yield row
 
