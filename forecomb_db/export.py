@@ -11,7 +11,7 @@ from tempfile import TemporaryDirectory
 from typing import Any, BinaryIO, Literal
 
 from forecomb_db.errors import InputError
-from forecomb_db.report.output import replacing
+from forecomb_db.output import replacing
 from forecomb_db.report.results import Results, latest_forecasts, opened_results
 from forecomb_db.spreadsheet import as_text
 

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from forecomb_db.errors import InputError
-from forecomb_db.report.output import replacing
+from forecomb_db.output import replacing
 from forecomb_db.report.results import opened_results
 
 

@@ -6,21 +6,20 @@ directions. They hold no SQL: a restore builds the tables with the migrations, u
 
 import io
 import json
-import os
-import tempfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from graphlib import TopologicalSorter
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 from zipfile import ZIP_DEFLATED, BadZipFile, ZipFile, is_zipfile
 
 from psycopg import sql
 from pydantic import BaseModel, Field, ValidationError
 
-from forecomb_db.errors import ForecombError, InputError
+from forecomb_db.errors import InputError
+from forecomb_db.output import replacing
 from forecomb_db.store import migrate
 from forecomb_db.store.connection import Connection, transaction
 from forecomb_db.store.queries import query
@@ -40,6 +39,8 @@ class Manifest(BaseModel):
 
 def back_up(url: str, path: Path) -> Manifest:
     """Write one snapshot of the store, in the format that it has. Runs may go on meanwhile."""
+    if not _replaceable(path):
+        raise InputError(f"{path} exists and is not a forecomb-db backup. Choose another name.")
     with transaction(url) as holder:
         # A migration would change tables under the snapshot, so the lock comes first.
         query(holder, "lift_timeouts")
@@ -48,7 +49,10 @@ def back_up(url: str, path: Path) -> Manifest:
             if (found := migrate.stored_format(connection)) is None:
                 raise InputError("there is no store in this database, so there is nothing to back up")
             connection.execute("set local statement_timeout = 0")
-            with _replacing(path) as file, ZipFile(file, "w", ZIP_DEFLATED, compresslevel=1) as archive:
+            with (
+                replacing(path, private=True) as file,
+                ZipFile(file, "w", ZIP_DEFLATED, compresslevel=1) as archive,
+            ):
                 taken_at, tables = datetime.now(UTC), _tables(connection)
                 manifest = Manifest(
                     format=found,
@@ -169,30 +173,3 @@ def _replaceable(path: Path) -> bool:
         return path.stat().st_size == 0
     with ZipFile(path) as archive:
         return MANIFEST in archive.namelist()
-
-
-@contextmanager
-def _replacing(path: Path) -> Iterator[IO[bytes]]:
-    """A private file that takes the place of `path` once it is whole and on disk."""
-    try:
-        if not _replaceable(path):
-            raise InputError(f"{path} exists and is not a forecomb-db backup. Choose another name.")
-        target = path.resolve()
-        handle, unfinished = tempfile.mkstemp(".partial", f".{target.name}.", target.parent)
-        try:
-            with open(handle, "wb") as file:
-                yield file
-                file.flush()
-                os.fsync(handle)
-            os.replace(unfinished, target)
-        finally:
-            Path(unfinished).unlink(missing_ok=True)
-        folder = os.open(target.parent, os.O_RDONLY)
-        try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)
-    except OSError as error:
-        raise ForecombError(
-            f"{path} could not be written: {(error.strerror or str(error)).lower()}"
-        ) from None

@@ -1,5 +1,6 @@
 """Write a file so that its readers see the old one or the whole new one."""
 
+import errno
 import os
 import secrets
 import shutil
@@ -8,12 +9,15 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from forecomb_db.errors import InputError
+from forecomb_db.errors import ForecombError, InputError
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[BinaryIO]:
-    """A new file beside `path` that takes its place, and its permissions, if the block succeeds."""
+def replacing(path: Path, *, private: bool = False) -> Iterator[BinaryIO]:
+    """A new file beside `path` that takes its place if the block succeeds.
+
+    It has the old file's permissions, unless it is `private`: then only its owner can read it.
+    """
     target = Path(os.path.realpath(path))
     draft = target.parent / f".forecomb-{secrets.token_hex(6)}.tmp"
     try:
@@ -21,15 +25,22 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
             raise InputError(f"cannot write {path}: there is no folder {path.parent}")
         if target.exists() and not target.is_file():
             raise InputError(f"cannot write {path}: it is not an ordinary file")
-        with draft.open("xb") as file:
-            if target.exists():
+        mode = 0o600 if private else 0o666
+        with open(draft, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
+            if target.exists() and not private:
                 shutil.copymode(target, draft)
             yield file
             file.flush()
             os.fsync(file.fileno())
         draft.replace(target)
+        folder = os.open(target.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)
     except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror or error}") from error
+        kind = ForecombError if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EIO) else InputError
+        raise kind(f"cannot write {path}: {(error.strerror or str(error)).lower()}") from error
     finally:
         with suppress(OSError):
             draft.unlink()
