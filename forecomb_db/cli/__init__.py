@@ -1,5 +1,6 @@
 """The `forecomb` command. Each command imports what it needs when it runs, so that all start quickly."""
 
+import os
 import signal
 import sys
 import traceback
@@ -57,6 +58,8 @@ def _before_any_command(
 def main() -> None:
     arguments = [argument for argument in sys.argv[1:] if argument != "--debug"]
     debug = len(arguments) < len(sys.argv) - 1
+    # Before numpy loads: processes fill the cores, and idle BLAS threads would only spin beside them.
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
     start_logging()
     # Unwinding, as on Ctrl-C, records the run as interrupted and releases the embedded server.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))

@@ -6,13 +6,13 @@ A general solver spends milliseconds on setting up a problem that takes microsec
 import numpy as np
 
 from forecomb_db.arrays import Floats
-from forecomb_db.combiners.strict_jit import strict_kernel
 from forecomb_db.combiners.weights import ROUNDING
+from forecomb_db.numerics.jit import kernel
 
 TOLERANCE = 1e-9
 
 
-@strict_kernel
+@kernel
 def median_regression(design: Floats, targets: Floats, nudges: Floats) -> Floats:
     """Coefficients for a case × row × column design whose columns are orthonormal or zero; NaN on failure.
 
@@ -44,7 +44,7 @@ def median_regression(design: Floats, targets: Floats, nudges: Floats) -> Floats
     return coefficients
 
 
-@strict_kernel
+@kernel
 def _steepest_edge(tableau: Floats, rows: int) -> int:
     """The edge on which the other rows gain most over the one that it lets go; −1 at the minimum."""
     width = len(tableau) - 2
@@ -58,7 +58,7 @@ def _steepest_edge(tableau: Floats, rows: int) -> int:
     return best
 
 
-@strict_kernel
+@kernel
 def _weighted_median(residuals: Floats, edge: Floats, rows: int) -> int:
     """The row that is fitted exactly at the lowest point of an edge; −1 if the edge moves nothing."""
     total, best, lowest = 0.0, -1, np.inf
@@ -78,7 +78,7 @@ def _weighted_median(residuals: Floats, edge: Floats, rows: int) -> int:
     return best
 
 
-@strict_kernel
+@kernel
 def _pivot(tableau: Floats, edge: int, row: int) -> None:
     size = tableau[edge, row]
     for i in range(tableau.shape[1]):

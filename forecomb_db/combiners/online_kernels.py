@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from forecomb_db.arrays import Bools, Floats
-from forecomb_db.combiners.strict_jit import strict_kernel
+from forecomb_db.numerics.jit import kernel
 
 # Regrets below this are rounding: the errors are of order 1.
 NO_REGRET = 1e-12
 
 
-@strict_kernel
+@kernel
 def _regrets(errors: Floats, weights: Floats, regrets: Floats) -> float:
     """Fill in the regrets under the linearised squared loss, and return the mixture's own loss."""
     mixed = 0.0
@@ -23,7 +23,7 @@ def _regrets(errors: Floats, weights: Floats, regrets: Floats) -> float:
     return mixed * mixed
 
 
-@strict_kernel
+@kernel
 def _softmax(logs: Floats, weights: Floats) -> None:
     largest, total = -np.inf, 0.0
     for j in range(len(logs)):
@@ -35,7 +35,7 @@ def _softmax(logs: Floats, weights: Floats) -> None:
         weights[j] /= total
 
 
-@strict_kernel
+@kernel
 def exponential_weights(errors: Floats, known: Bools, rates: Floats, share: float) -> tuple[Floats, Floats]:
     """The final weights under the rate whose mixture had the least loss, and that rate."""
     cases, rows, members = errors.shape
@@ -65,7 +65,7 @@ def exponential_weights(errors: Floats, known: Bools, rates: Floats, share: floa
     return result, chosen
 
 
-@strict_kernel
+@kernel
 def polynomial_weights(errors: Floats) -> Floats:
     cases, rows, members = errors.shape
     result, regrets = np.full((cases, members), 1.0 / members), np.empty(members)
@@ -86,7 +86,7 @@ def polynomial_weights(errors: Floats) -> Floats:
     return result
 
 
-@strict_kernel
+@kernel
 def bernstein_weights(errors: Floats) -> Floats:
     cases, rows, members = errors.shape
     result, regrets, logs = np.full((cases, members), 1.0 / members), np.empty(members), np.empty(members)

@@ -7,14 +7,14 @@ previous penalty, an active set needs one or two small linear solves.
 import numpy as np
 
 from forecomb_db.arrays import Floats, Ints
-from forecomb_db.combiners.strict_jit import strict_kernel
+from forecomb_db.numerics.jit import kernel
 
 # Keeps the active members' matrix invertible when they are collinear or outnumber the rows.
 LEAST_RIDGE = 1e-11
 TOLERANCE = 1e-9
 
 
-@strict_kernel
+@kernel
 def cross_validate(
     data: Floats, folds: Ints, fold_count: int, penalties: Floats, l1_ratio: float
 ) -> tuple[Floats, Floats]:
@@ -51,7 +51,7 @@ def cross_validate(
     return slopes, chosen
 
 
-@strict_kernel
+@kernel
 def _sum_products(data: Floats, folds: Ints, products: Floats) -> None:
     """For each fold, the lower triangle of Z'Z, where Z is its rows and a last column of ones."""
     columns = data.shape[1]
@@ -66,7 +66,7 @@ def _sum_products(data: Floats, folds: Ints, products: Floats) -> None:
                     products[fold, i, j] += data[row, i] * data[row, j]
 
 
-@strict_kernel
+@kernel
 def _moments_without(products: Floats, left_out: int, covariance: Floats, means: Floats) -> None:
     """The covariances and means of the other folds. The last block of `products` is scratch space."""
     total, columns = len(products) - 1, len(means)
@@ -84,7 +84,7 @@ def _moments_without(products: Floats, left_out: int, covariance: Floats, means:
             covariance[i, j] = covariance[j, i] = products[total, i, j] / count - means[i] * means[j]
 
 
-@strict_kernel
+@kernel
 def _trace_path(covariance: Floats, penalties: Floats, l1_ratio: float, path: Floats) -> None:
     """Row i of `path` minimises half the mean squared error plus the elastic-net term at penalty i."""
     members = len(covariance) - 1
@@ -134,7 +134,7 @@ def _trace_path(covariance: Floats, penalties: Floats, l1_ratio: float, path: Fl
             path[at, j] = slopes[j]
 
 
-@strict_kernel
+@kernel
 def _solve(
     covariance: Floats, ridge: float, active: Ints, factored: int, count: int, factor: Floats, x: Floats
 ) -> None:
