@@ -5,6 +5,8 @@ import time
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import reduce
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
@@ -34,7 +36,7 @@ def peer_forecasts(
 ) -> dict[str, Forecasts]:
     """Each model's forecasts, and their mean on the series that all of them reached."""
     found = {name: _forecasts(competition, name, season, seconds * TIME_SHARES[name]) for name in names}
-    mean = sum(each.points for each in found.values()) / len(found)
+    mean = reduce(add, (each.points for each in found.values())) / len(found)
     return found | {"their mean": Forecasts(mean.dropna(), sum(each.seconds for each in found.values()))}
 
 
