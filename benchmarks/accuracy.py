@@ -123,7 +123,9 @@ class Judge:
         losses = pd.DataFrame({"sMAPE": scores.smape, "MASE": scores.mase, "RMSE": scores.mse**0.5})
         if self.naive2 is not None:
             losses = losses.assign(naive_sMAPE=self.naive2.smape, naive_MASE=self.naive2.mase)
-        return losses.set_index(losses.index.str.split("@").str[0], append=True)[scores.smape.notna().to_numpy()]
+        return losses.set_index(losses.index.str.split("@").str[0], append=True)[
+            scores.smape.notna().to_numpy()
+        ]
 
     def volume(self, points: pd.DataFrame) -> str:
         """The forecasts' total over the actuals'."""

@@ -24,6 +24,7 @@ _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "no_cfunc_wrapper": True,
 }
+_REORDERING: dict[str, Any] = _OPTIONS | {"fastmath": {"contract", "reassoc"}}
 
 
 def kernel(function: Function) -> Function:
@@ -44,7 +45,7 @@ def inlined(function: Function) -> Function:
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
 
 
-@numba.njit(**_OPTIONS | {"fastmath": {"contract", "reassoc"}})
+@numba.njit(**_REORDERING)
 def dot(left: Floats, right: Floats) -> float:
     """A vectorised inner product. It writes nothing, so it has one version and may be reordered."""
     total = 0.0

@@ -89,10 +89,8 @@ def add_errors(
     return touched
 
 
-def trimmed(sums: list[list[float]]) -> list[list[float]]:
+def trimmed(sums: Floats) -> Floats:
     """Step × sum, without the last steps and the interval sums where they hold nothing."""
-    while not sums[-1][Sum.N]:
+    while not sums.item(-1, Sum.N):
         sums = sums[:-1]
-    if any(step[Sum.N_80] or step[Sum.N_95] for step in sums):
-        return sums
-    return [step[: Sum.N_80] for step in sums]
+    return sums if np.count_nonzero(sums[:, Sum.N_80 :]) else sums[:, : Sum.N_80]

@@ -61,6 +61,9 @@ def find_alerts(actuals: Floats, forecasts: Floats, naive: Floats, fresh: int) -
             np.sqrt(each @ each / NAIVE_PERIODS) for each in (sizes[-NAIVE_PERIODS:], (actuals - naive)[last])
         )
         if ours > NAIVE_TIMES * theirs:
-            message = f"RMSE over the last {NAIVE_PERIODS} forecasts is {ours:.4g}; the naive forecast's is {theirs:.4g}"
+            message = (
+                f"RMSE over the last {NAIVE_PERIODS} forecasts is {ours:.4g}; "
+                f"the naive forecast's is {theirs:.4g}"
+            )
             found.append((0, "worse_than_naive", message))
     return found

@@ -48,8 +48,9 @@ class Track:
         padded = np.concatenate([padding, self.absolute_errors()])
         past = (rows[:, None] + horizon - steps)[:, :, None] + np.arange(WIDTH_WINDOW)
         recent = padded[past, steps[:, None]]
-        spreads = self.spreads[rows]
-        prior = np.where(np.isnan(spreads), self._random_walk_widths(rows), MEAN_OVER_SD * spreads)
+        prior = MEAN_OVER_SD * self.spreads[rows]
+        if (unknown := np.isnan(prior)).any():
+            prior[unknown] = self._random_walk_widths(rows)[unknown]
         count = np.count_nonzero(recent == recent, axis=-1)
         return (np.nansum(recent, axis=-1) + PRIOR_WEIGHT * prior) / (count + PRIOR_WEIGHT)
 

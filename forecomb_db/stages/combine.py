@@ -122,6 +122,6 @@ def _rows(
     ]
     for at, origin in enumerate(origins.tolist()):
         row = forecast_row(run, stored, name, origin, combined.values[at], spreads[at])
-        row["members"] = member_ids[took_part[at]].tolist() or None
-        row["weights"] = combined.weights[at][:, took_part[at]].ravel().tolist() or None
-        yield row | {column: array[at].tolist() for column, array, needed in optional if needed[at]}
+        row["members"] = member_ids[took_part[at]]
+        row["weights"] = combined.weights[at][:, took_part[at]].ravel()
+        yield row | {column: array[at] for column, array, needed in optional if needed[at]}

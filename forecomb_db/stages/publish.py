@@ -75,16 +75,16 @@ def process(run: Run, ids: Sequence[int], calibration: Calibration) -> Tally:
         for origin, numbers, fallbacks in zip(
             origins.tolist(), published.numbers, published.fallbacks, strict=True
         ):
-            codes = fallbacks.tolist() if fallbacks.any() else inherited.get((stored.id, origin))
+            codes = fallbacks if fallbacks.any() else inherited.get((stored.id, origin))
             # A combiner's row is shorter than the horizon if the horizon grew after it was issued.
-            steps = numbers[~np.isnan(numbers[:, 0])].tolist()
+            steps = numbers[~np.isnan(numbers[:, 0])]
             row = {
                 "backfilled": origin < series.newest,
                 "numbers": steps,
                 "levels": levels,
                 "fallbacks": codes,
             }
-            if steps:
+            if len(steps):
                 rows.append(issue_key(run, stored, plan.publish, origin) | row)
 
     def write(connection: Connection) -> None:

@@ -111,13 +111,15 @@ def _accuracy_rows(
     )
     actuals, scales = by_step(unscored, run.longest_horizon), series.since(series.scales, grid.start)
     touched = add_errors(sums, actuals, scales, grid, methods.index(run.method_ids[run.plan.publish]), bounds)
-    for (column, flag), total in zip(np.argwhere(touched).tolist(), sums[touched].tolist(), strict=True):
+    changed = sums[touched]
+    totals = changed[:, :, :TOTALS].cumsum(axis=1)[:, -1]  # unlike `sum`, in one order whatever the horizon
+    for (column, flag), total, own in zip(np.argwhere(touched).tolist(), totals, changed, strict=True):
         yield {
             "series_id": stored.id,
             "method_id": methods[column],
             "backfilled": bool(flag),
-            "totals": [sum(step[at] for step in total) for at in range(TOTALS)],
-            "sums": trimmed(total),
+            "totals": total,
+            "sums": trimmed(own),
         }
 
 

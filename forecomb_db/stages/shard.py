@@ -175,11 +175,11 @@ def issue_key(run: Run, stored: Stored, method: str, origin: int) -> Row:
 
 def forecast_row(run: Run, stored: Stored, method: str, origin: int, values: Floats, spreads: Floats) -> Row:
     # Spreads are stored in single precision, which PostgreSQL will not let overflow.
-    points, sizes = values.tolist(), np.where(spreads < 1e38, spreads, np.nan).tolist()
-    return issue_key(run, stored, method, origin) | {
-        "backfilled": origin < stored.series.newest,
-        "first_value": points[0],
-        "first_spread": sizes[0],
-        "later_values": points[1:] or None,
-        "later_spreads": sizes[1:] or None,
-    }
+    sizes = np.where(spreads < 1e38, spreads, np.nan)
+    row = issue_key(run, stored, method, origin)
+    row.update(
+        backfilled=origin < stored.series.newest, first_value=values.item(0), first_spread=sizes.item(0)
+    )
+    if len(values) > 1:
+        row.update(later_values=values[1:], later_spreads=sizes[1:])
+    return row

@@ -102,10 +102,9 @@ def residuals(data: tuple[Floats, Ints, int, float, bool], parameters: Floats, o
         for t in range(len(w)):
             put(values, t, spread(w[t] - centre) - constant)
         ar, ma = expanded(own, orders, season)
-        if exact:
-            scale = get(whiten(values, ar, ma)[3], SCALE)
-        else:
-            scale = spread(_whiten_conditionally(values, ar, ma))
+        scale = (
+            get(whiten(values, ar, ma)[3], SCALE) if exact else spread(_whiten_conditionally(values, ar, ma))
+        )
         for t in range(len(w)):
             put(out, t * blocks + block, get(values, t) * scale)
 
