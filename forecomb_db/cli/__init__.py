@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from forecomb_db.cli import database, demo, explain, export, init, methods, query, report, run, serve, status
-from forecomb_db.cli.terminal import start_logging, stop_progress
+from forecomb_db.cli.terminal import allow_any_text, start_logging, stop_progress
 from forecomb_db.errors import ForecombError
 from forecomb_db.redaction import redact
 
@@ -60,6 +60,7 @@ def main() -> None:
     debug = len(arguments) < len(sys.argv) - 1
     # Before numpy loads: processes fill the cores, and idle BLAS threads would only spin beside them.
     os.environ.setdefault("OMP_NUM_THREADS", "1")
+    allow_any_text()
     start_logging()
     # Unwinding, as on Ctrl-C, records the run as interrupted and releases the embedded server.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))

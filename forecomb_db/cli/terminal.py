@@ -1,5 +1,6 @@
 """Results go to standard output; logs and progress go to standard error."""
 
+import io
 import logging
 import math
 import sys
@@ -57,6 +58,12 @@ def start_logging() -> None:
     log.propagate = False
     log.setLevel(logging.INFO)
     logging.getLogger("forecomb_db.progress").setLevel(logging.DEBUG)
+
+
+def allow_any_text() -> None:
+    """No locale may fail a finished run over a series' name. Pipes and files get UTF-8, so they lose nothing."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")
 
 
 def print_table(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

@@ -122,6 +122,6 @@ def _rows(
     ]
     for at, origin in enumerate(origins.tolist()):
         row = forecast_row(run, stored, name, origin, combined.values[at], spreads[at])
-        row["members"] = member_ids[took_part[at]]
-        row["weights"] = combined.weights[at][:, took_part[at]].ravel()
+        if len(members := member_ids[took_part[at]]):
+            row.update(members=members, weights=combined.weights[at][:, took_part[at]].ravel())
         yield row | {column: array[at] for column, array, needed in optional if needed[at]}

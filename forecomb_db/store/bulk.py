@@ -32,11 +32,9 @@ def _array_form(type_name: str, shape: tuple[int, ...]) -> tuple[bytes, NDArray[
     return head, elements
 
 
-def _packed(type_name: str, numbers: ArrayLike) -> bytes | None:
-    """NULL for an empty array. psycopg would convert the numbers one by one."""
+def _packed(type_name: str, numbers: ArrayLike) -> bytes:
+    """psycopg would convert the numbers one by one."""
     array = np.asarray(numbers)
-    if not array.size:
-        return None
     head, blank = _array_form(type_name, array.shape)
     elements = blank.copy()
     elements["number"] = array
@@ -44,7 +42,7 @@ def _packed(type_name: str, numbers: ArrayLike) -> bytes | None:
 
 
 def copy_rows(connection: Connection, table: Table, rows: Sequence[Mapping[str, Any]]) -> None:
-    """Append rows given by column name. A column that a row leaves out is NULL, as is an empty array."""
+    """Append rows given by column name. A column that a row leaves out is NULL."""
     if not rows:
         return
     names, types = table.columns.keys(), _type_names(table)

@@ -34,6 +34,14 @@ def test_run_prints_results_and_sql_reads_them_in_each_format(folder):
     ]
 
 
+@pytest.mark.parametrize("encoding", ["ascii", "latin-1"])
+def test_names_survive_a_locale_that_lacks_their_letters(folder, monkeypatch, encoding):
+    monthly(series=1).assign(series="Café 東京").to_csv(folder / "sales.csv", index=False)
+    monkeypatch.setenv("PYTHONIOENCODING", encoding)
+    done = forecomb("run", "sales.toml", encoding="utf-8")
+    assert (done.returncode, "Café 東京" in done.stdout) == (0, True)
+
+
 def test_init_prints_a_job_that_runs_as_the_data_file_does(folder):
     monthly(series=1, months=6).rename(columns={"value": 'units "sold"'}).to_csv("shop.csv.gz", index=False)
     (folder / "job.toml").write_text(forecomb("init", "shop.csv.gz", "--horizon", "2").stdout)
