@@ -166,6 +166,7 @@ CREATE TABLE forecomb_store.methods (
     job_id INTEGER NOT NULL,
     name TEXT NOT NULL,
     kind TEXT NOT NULL,
+    usual_members INTEGER[],
     PRIMARY KEY (id),
     UNIQUE (job_id, name),
     FOREIGN KEY(job_id) REFERENCES forecomb_store.jobs (id)

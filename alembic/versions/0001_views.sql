@@ -69,9 +69,13 @@ from forecasts f
 join series s on s.id = f.series_id
 join jobs j on j.id = s.job_id
 join methods c on c.id = f.method_id and c.kind = 'combiner'
-cross join unnest(f.weights) with ordinality w (weight, place)
-cross join lateral (select (w.place::integer - 1) / cardinality(f.members) + 1 as step) at
-join methods m on m.id = f.members[(w.place - 1) % cardinality(f.members) + 1]
+cross join lateral (select coalesce(f.members, c.usual_members) as ids) used
+cross join unnest(coalesce(f.weights, array_fill(
+    1::float8 / nullif(cardinality(used.ids), 0),
+    array[cardinality(used.ids) * (1 + coalesce(cardinality(f.later_values), 0))]
+))) with ordinality w (weight, place)
+cross join lateral (select (w.place::integer - 1) / cardinality(used.ids) + 1 as step) at
+join methods m on m.id = used.ids[(w.place - 1) % cardinality(used.ids) + 1]
 where w.weight <> 'NaN';
 
 create view published_steps as

@@ -50,4 +50,14 @@ def register_plan(
     externals = [name for name, kind, _ in query(connection, "methods", job=job_id) if kind == "external"]
     plan = make_plan(job, calendar, externals if job.external else [])
     query(connection, "lengthen_horizon", job=job_id, horizon=plan.horizon)
-    return plan, register_methods(connection, job_id, plan.kinds)
+    ids = register_methods(connection, job_id, plan.kinds)
+    settled = usual_members(connection, job_id)
+    for spec in plan.combiners:
+        if ids[spec.name] not in settled:
+            members = [ids[name] for name in plan.members if name in spec.members]
+            query(connection, "set_usual_members", method=ids[spec.name], members=members)
+    return plan, ids
+
+
+def usual_members(connection: Connection, job_id: int) -> dict[int, list[int]]:
+    return dict(query(connection, "usual_members", job=job_id).fetchall())

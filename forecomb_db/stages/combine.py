@@ -11,6 +11,7 @@ from forecomb_db.combiners.history import Combined
 from forecomb_db.combiners.job_errors import JobErrors
 from forecomb_db.combiners.spec import CombinerSpec
 from forecomb_db.pipeline.combining import Members, collect_job_errors
+from forecomb_db.stages.catalogue import usual_members
 from forecomb_db.stages.shard import (
     Pending,
     Row,
@@ -55,6 +56,7 @@ def process(run: Run, ids: Sequence[int], job_errors: JobErrors | None) -> Tally
             for stored in owing
         ]
         grids = read_forecasts(connection, run, firsts, plan.members)
+        usual = usual_members(connection, run.job_id)
     forecasts: list[Row] = []
     problems: list[Row] = []
     seconds = 0.0
@@ -67,7 +69,7 @@ def process(run: Run, ids: Sequence[int], job_errors: JobErrors | None) -> Tally
             started = time.process_time()
             combined = members.combine(spec, origins, job_errors)
             seconds += time.process_time() - started
-            forecasts += _rows(run, stored, spec.name, origins, combined, spreads[-len(origins) :])
+            forecasts += _rows(run, stored, spec.name, origins, combined, spreads[-len(origins) :], usual)
         if len(owed) == len(plan.combiners):
             # Only origins that no combiner had seen, so that adding one does not repeat old problems.
             for member, origin, message in members.left_out(min((origins for _, origins in owed), key=len)):
@@ -109,7 +111,13 @@ def _due(
 
 
 def _rows(
-    run: Run, stored: Stored, name: str, origins: Ints, combined: Combined, spreads: Floats
+    run: Run,
+    stored: Stored,
+    name: str,
+    origins: Ints,
+    combined: Combined,
+    spreads: Floats,
+    usual: dict[int, list[int]],
 ) -> Iterator[Row]:
     member_ids = np.array(run.ids(run.plan.members))
     took_part: Any = ~np.isnan(combined.weights).all(axis=1)
@@ -122,6 +130,9 @@ def _rows(
     ]
     for at, origin in enumerate(origins.tolist()):
         row = forecast_row(run, stored, name, origin, combined.values[at], spreads[at])
-        if len(members := member_ids[took_part[at]]):
-            row.update(members=members, weights=combined.weights[at][:, took_part[at]].ravel())
+        members, weights = member_ids[took_part[at]], combined.weights[at][:, took_part[at]].ravel()
+        if members.tolist() != usual[run.method_ids[name]]:
+            row["members"] = members
+        if len(members) and (weights != 1 / len(members)).any():
+            row["weights"] = weights
         yield row | {column: array[at] for column, array, needed in optional if needed[at]}

@@ -113,6 +113,8 @@ methods = Table(
     _identity(),
     _job_id(),
     *_required(Text, "name", "kind"),
+    # A combiner's members when it was added. Its forecasts refer to this, so it never changes.
+    Column("usual_members", ARRAY(Integer)),
     UniqueConstraint("job_id", "name"),
 )
 
@@ -154,6 +156,7 @@ forecasts = Table(
     Column("later_values", ARRAY(Double)),
     Column("later_spreads", ARRAY(REAL)),
     # Combiners only. Each array runs over steps, and `weights` over steps and then `members`.
+    # NULL `members` are the method's usual ones, and NULL `weights` are equal.
     Column("fallbacks", ARRAY(SmallInteger)),
     *_optional(ARRAY(Integer), "members", "n_train"),
     *_optional(ARRAY(Double), "weights", "intercepts", "parameters"),

@@ -198,3 +198,17 @@ def test_reading_an_unknown_view_or_column_suggests_the_nearest(store):
         store.read("forcasts")
     with pytest.raises(InputError, match="Did you mean 'series'"):
         store.read("forecasts", serie="a")
+
+
+def test_weights_name_the_members_of_each_origin_when_a_job_changes(store, tmp_path):
+    data = monthly(series=1, months=18)
+    pools = [["naive", "ma"], ["naive", "ma", "snaive"], ["snaive"], ["ma", "naive"]]
+    for months, models in enumerate(pools, 15):
+        forecast = {"models": models, "backfill": 0}
+        store.run(
+            file_job(tmp_path, data[:months], horizon=2, forecast=forecast, combine={"combiners": ["mean"]})
+        )
+    by_case = store.read("weights").groupby(["origin", "step"])
+    assert [dict(zip(case.member, case.weight, strict=True)) for _, case in by_case] == [
+        dict.fromkeys(models, 1 / len(models)) for models in pools for _ in range(2)
+    ]

@@ -42,6 +42,12 @@ select name, kind, id from methods where job_id = %(job)s order by name collate 
 insert into methods (job_id, name, kind)
 select %(job)s, * from unnest(%(names)s::text[], %(kinds)s::text[])
 
+-- name: usual_members
+select id, usual_members from methods where job_id = %(job)s and usual_members is not null
+
+-- name: set_usual_members
+update methods set usual_members = %(members)s where id = %(method)s
+
 -- name: lengthen_horizon
 update jobs set longest_horizon = %(horizon)s where id = %(job)s and longest_horizon < %(horizon)s
 
