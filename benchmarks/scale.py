@@ -1,6 +1,6 @@
 """Time a new month and an idle run of the default monthly job at 1,000, 10,000 and 100,000 series.
 
-    python -m benchmarks.scale DATA_FOLDER WORK_FOLDER [--parts sizes workers history bytes] [--largest N]
+    python -m benchmarks.scale DATA_FOLDER WORK_FOLDER [--parts sizes views workers history bytes] [--largest N]
 
 The first 1,000 series are real and really fitted. The larger stores are copies of that one under new
 names, made in SQL. Run it on a quiet machine, with about 15 GB free in WORK_FOLDER.
@@ -10,7 +10,10 @@ import argparse
 import statistics
 import time
 import warnings
+from collections import defaultdict
+from contextlib import ExitStack
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +28,7 @@ from forecomb_db.store.connection import connect
 from forecomb_db.store.embedded import EmbeddedServer
 
 FITTED, MIDDLE = 1000, 10_000
+QUERIED_SERIES = 50
 QUERIES = {
     "one series' forecasts": "select * from forecomb.forecasts where job = 'scale' and series = %s",
     "one series' errors": "select * from forecomb.errors where job = 'scale' and series = %s",
@@ -55,22 +59,6 @@ def new_month(database: Database, *flags: object) -> Timed:
     return timed_run(database, *flags)
 
 
-def query_milliseconds(database: Database) -> dict[str, float]:
-    names = [
-        name
-        for (name,) in database.execute("select series from forecomb.series order by md5(series) limit 15")
-    ]
-    times: dict[str, list[float]] = {label: [] for label in QUERIES}
-    with connect(database.url) as connection:
-        for name in names:
-            for label, text in QUERIES.items():
-                started = time.perf_counter()
-                if not connection.execute(text, [name]).fetchall():
-                    raise SystemExit(f"no rows for {label}")
-                times[label].append(1000 * (time.perf_counter() - started))
-    return {label: statistics.median(each) for label, each in times.items()}
-
-
 def statsforecast_seconds(data: Path, count: int) -> float:
     from statsforecast.models import AutoARIMA, AutoETS, AutoTheta
 
@@ -83,12 +71,11 @@ def statsforecast_seconds(data: Path, count: int) -> float:
 
 
 def sizes(base: Database, first: Timed, data: Path, largest: int) -> list[Check]:
-    runs, months, queries = [("first run", FITTED, first)], {}, {}
+    runs, months = [("first run", FITTED, first)], {}
     for size in (FITTED, MIDDLE, largest):
         with base.copy(size // FITTED) as database:
             months[size] = new_month(database)
             runs += [("new month", size, months[size]), ("idle run", size, timed_run(database))]
-            queries[size] = query_milliseconds(database)
             [(stored,)] = database.execute("select pg_database_size(current_database())")
             print(f"{size:,} series: {stored / 1e9:.2f} GB with the warehouse table", flush=True)
     print_markdown(
@@ -113,10 +100,31 @@ def sizes(base: Database, first: Timed, data: Path, largest: int) -> list[Check]
         (f"peak memory at {largest:,}", f"{big.usage.peak_bytes / 1e9:.2f} GB", "≤ 2 GB"),
         ("share of the cores' time outside models and combiners", f"{1 - inside:.0%}", "≤ 30%"),
         ("against statsforecast's three, from 20 series", f"{peer / big.seconds:.0f}×", "≥ 75×"),
-        *(
-            (label, f"{ms:.1f} ms, {ms / queries[MIDDLE][label]:.2f}×", "≤ 100 ms, ≤ 2×")
-            for label, ms in queries[largest].items()
-        ),
+    ]
+
+
+def views(base: Database, largest: int) -> list[Check]:
+    """The two stores take turns, so that a change in the machine's speed meets both."""
+    times: dict[tuple[str, int], list[float]] = defaultdict(list)
+    with ExitStack() as stack:
+        connections, names = {}, {}
+        for size in (MIDDLE, largest):
+            database = stack.enter_context(base.copy(size // FITTED))
+            names[size] = database.execute("select series from forecomb.series order by md5(series)")
+            connections[size] = stack.enter_context(connect(database.url))
+        for turn, (label, text), size in product(range(QUERIED_SERIES), QUERIES.items(), connections):
+            started = time.perf_counter()
+            if not connections[size].execute(text, names[size][turn]).fetchall():
+                raise SystemExit(f"no rows for {label}")
+            times[label, size].append(1000 * (time.perf_counter() - started))
+    ms = {key: statistics.median(each) for key, each in times.items()}
+    return [
+        (
+            label,
+            f"{ms[label, largest]:.1f} ms, {ms[label, largest] / ms[label, MIDDLE]:.2f}×",
+            "≤ 100 ms, ≤ 2×",
+        )
+        for label in QUERIES
     ]
 
 
@@ -163,7 +171,7 @@ def stored_bytes(base: Database, data: Path, work: Path) -> list[Check]:
 
 
 def main() -> None:
-    parts = ["sizes", "workers", "history", "bytes"]
+    parts = ["sizes", "views", "workers", "history", "bytes"]
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
@@ -180,6 +188,7 @@ def main() -> None:
         first = timed_run(base)
         measures = {
             "sizes": lambda: sizes(base, first, options.data, options.largest),
+            "views": lambda: views(base, options.largest),
             "workers": lambda: workers(base, work),
             "history": lambda: history(server.url, options.data, work),
             "bytes": lambda: stored_bytes(base, options.data, work),
