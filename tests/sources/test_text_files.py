@@ -22,7 +22,7 @@ ROWS = [
 SAME_AS_CLEAN = {
     **{name: CLEAN.encode(name) for name in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be")},
     "cp1252": CLEAN.encode("cp1252"),
-    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
     "tabs": CLEAN.replace(",", "\t"),
     "bars": CLEAN.replace(",", "|"),
     "semicolons and decimal commas": CLEAN.replace(",", ";").replace(".", ","),
@@ -169,7 +169,7 @@ def test_roles(csv, text, keys, first):
         ("sku,2024-01,2024-13,2024-03\nA,1,2,3\n", {}, "'2024-13' is not a period"),
         (CLEAN.encode("cp1252"), {"encoding": "utf-8"}, "line 2 is not utf-8 text"),
         (bytes(range(256)), {}, "not a CSV, Excel or Parquet file"),
-        (gzip.compress(CLEAN.encode())[:-12], {}, "damaged or incomplete"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], {}, "damaged or incomplete"),
         (
             CLEAN.replace("Tea", "茶壶, 茶叶").encode() + b"\xe9",
             {},
