@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
-# Compiling every installed module would take most of the time, and few are ever imported.
 PIP := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt
+# Far quicker than pip at this: it uses every core, and leaves out the libraries' own tests.
+COMPILE := $(BIN)/python -m compileall -qq -j 0 -x /tests/ .venv/lib forecomb_db || true
 
 .PHONY: demo test lint install
 
@@ -22,8 +23,10 @@ install: .venv/.installed
 .venv/.installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
 	$(PIP) --editable .
+	$(COMPILE)
 	touch $@
 
 .venv/.dev: .venv/.installed
 	$(PIP) --editable '.[dev,prophet,cluster]'
+	$(COMPILE)
 	touch $@
