@@ -12,6 +12,11 @@ from typing import BinaryIO
 from forecomb_db.errors import ForecombError, InputError
 
 
+def unwritable(path: Path, error: OSError) -> ForecombError:
+    kind = ForecombError if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EIO) else InputError
+    return kind(f"cannot write {path}: {(error.strerror or str(error)).lower()}")
+
+
 @contextmanager
 def replacing(path: Path, *, private: bool = False) -> Iterator[BinaryIO]:
     """A new file beside `path` that takes its place if the block succeeds.
@@ -39,8 +44,7 @@ def replacing(path: Path, *, private: bool = False) -> Iterator[BinaryIO]:
         finally:
             os.close(folder)
     except OSError as error:
-        kind = ForecombError if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EIO) else InputError
-        raise kind(f"cannot write {path}: {(error.strerror or str(error)).lower()}") from error
+        raise unwritable(path, error) from error
     finally:
         with suppress(OSError):
             draft.unlink()

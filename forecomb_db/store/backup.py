@@ -19,7 +19,7 @@ from psycopg import sql
 from pydantic import BaseModel, Field, ValidationError
 
 from forecomb_db.errors import InputError
-from forecomb_db.output import replacing
+from forecomb_db.output import replacing, unwritable
 from forecomb_db.store import migrate
 from forecomb_db.store.connection import Connection, transaction
 from forecomb_db.store.queries import query
@@ -39,7 +39,11 @@ class Manifest(BaseModel):
 
 def back_up(url: str, path: Path) -> Manifest:
     """Write one snapshot of the store, in the format that it has. Runs may go on meanwhile."""
-    if not _replaceable(path):
+    try:
+        replaceable = _replaceable(path)
+    except OSError as error:
+        raise unwritable(path, error) from error
+    if not replaceable:
         raise InputError(f"{path} exists and is not a forecomb-db backup. Choose another name.")
     with transaction(url) as holder:
         # A migration would change tables under the snapshot, so the lock comes first.

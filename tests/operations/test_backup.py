@@ -162,3 +162,8 @@ def test_an_older_program_refuses_a_newer_store_and_its_backup(database_url, sto
         with pytest.raises(ForecombError, match="format 9000, written by a newer forecomb-db"):
             attempt()
     assert is_blank(database_url)
+
+
+def test_a_target_that_cannot_be_looked_at_gets_a_clear_message(store, tmp_path):
+    with pytest.raises(InputError, match=r"cannot write .*: file name too long"):
+        back_up(store.url, tmp_path / ("x" * 300))
