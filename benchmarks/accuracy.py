@@ -25,11 +25,11 @@ from benchmarks.datasets import DATA_SETS, set_aside, thesis_series
 from benchmarks.measure import print_markdown
 from benchmarks.peers import Forecasts, peer_forecasts
 from forecomb_db import Job, backtest
-from forecomb_db.backtesting import replay_models
-from forecomb_db.jobs.job import load_spec
-from forecomb_db.jobs.plan import make_plan
-from forecomb_db.periods import Calendar
-from forecomb_db.stages.workers import LocalWorkers
+from forecomb_db.core.calendar import Calendar
+from forecomb_db.job.job import load_spec
+from forecomb_db.job.plan import make_plan
+from forecomb_db.runner.backtest import replay_models
+from forecomb_db.runner.workers import LocalWorkers
 
 Kept = TypeVar("Kept")
 

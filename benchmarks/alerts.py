@@ -16,9 +16,9 @@ import pandas as pd
 from benchmarks.datasets import set_aside, thesis_series
 from benchmarks.measure import print_markdown
 from forecomb_db import backtest
-from forecomb_db.arrays import Floats
-from forecomb_db.periods import Calendar
-from forecomb_db.pipeline.alerts import find_alerts, fresh_periods, lookback
+from forecomb_db.core.arrays import Floats
+from forecomb_db.core.calendar import Calendar
+from forecomb_db.engine.alerts import find_alerts, fresh_periods, lookback
 
 KINDS = ("outlier", "drift", "bias", "worse_than_naive")
 WINDOW, FRESH = lookback(Calendar("monthly")), fresh_periods(Calendar("monthly"))

@@ -14,10 +14,10 @@ import pandas as pd
 
 from benchmarks.datasets import DATA_SETS, DataSet
 from forecomb_db import Job, Store
-from forecomb_db.arrays import Floats, stable_hash
+from forecomb_db.core.arrays import Floats, stable_hash
+from forecomb_db.core.calendar import Calendar
 from forecomb_db.models.registry import make_model
 from forecomb_db.models.replay import Replay
-from forecomb_db.periods import Calendar
 from forecomb_db.store.connection import connect
 from forecomb_db.store.embedded import EmbeddedServer
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from forecomb_db.arrays import Floats, stable_hash
+from forecomb_db.core.arrays import Floats, stable_hash
 
 ORACLES = Path(__file__).parents[1] / "tests" / "oracles"
 

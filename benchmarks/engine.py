@@ -21,7 +21,7 @@ from statsforecast.models import AutoARIMA, AutoETS, AutoTBATS
 from threadpoolctl import threadpool_limits
 
 from benchmarks.datasets import DATA_SETS, ORACLES, thesis_series
-from forecomb_db.arrays import Floats, stable_hash
+from forecomb_db.core.arrays import Floats, stable_hash
 from forecomb_db.models.base import Task
 from forecomb_db.models.registry import make_model
 from forecomb_db.models.replay import Outcome, Replay

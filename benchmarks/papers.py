@@ -29,7 +29,7 @@ from benchmarks.competitions import (
     owa,
     score,
 )
-from forecomb_db.arrays import Floats
+from forecomb_db.core.arrays import Floats
 from forecomb_db.models.registry import make_model
 from forecomb_db.models.replay import Replay
 

@@ -14,8 +14,8 @@ import pandas as pd
 from statsforecast import models
 
 from benchmarks.competitions import Competition
-from forecomb_db.arrays import stable_hash
-from forecomb_db.series import Series
+from forecomb_db.core.arrays import stable_hash
+from forecomb_db.core.series import Series
 
 TIME_SHARES = {"AutoETS": 0.25, "AutoARIMA": 0.7, "AutoTheta": 0.05}
 

@@ -23,7 +23,7 @@ from benchmarks.dask_cluster import dask_cluster
 from benchmarks.measure import Usage, print_markdown, run_forecomb
 from benchmarks.scale_stores import Database, real_series
 from forecomb_db import Store
-from forecomb_db.stages.runner import STAGES
+from forecomb_db.runner.run import STAGES
 from forecomb_db.store.connection import connect
 from forecomb_db.store.embedded import EmbeddedServer
 

@@ -7,12 +7,12 @@ from forecomb_db.errors import ForecombError, InputError, JobBusyError
 
 if TYPE_CHECKING:
     from forecomb_db.api import Store
-    from forecomb_db.backtesting import backtest
-    from forecomb_db.jobs.job import Job
+    from forecomb_db.job.job import Job
+    from forecomb_db.runner.backtest import backtest
 
 __all__ = ["ForecombError", "InputError", "Job", "JobBusyError", "Store", "backtest"]
 
-_HOMES = {"Job": "jobs.job", "Store": "api", "backtest": "backtesting"}
+_HOMES = {"Job": "job.job", "Store": "api", "backtest": "runner.backtest"}
 
 
 def __getattr__(name: str) -> Any:

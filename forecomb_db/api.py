@@ -6,10 +6,10 @@ from datetime import datetime
 from typing import TYPE_CHECKING, Any, Self
 from zoneinfo import ZoneInfo
 
+from forecomb_db.core.options import suggestion
 from forecomb_db.errors import InputError
-from forecomb_db.jobs.job import Job
-from forecomb_db.options import suggestion
-from forecomb_db.stages.runner import STAGES, RunOptions, run_job
+from forecomb_db.job.job import Job
+from forecomb_db.runner.run import STAGES, RunOptions, run_job
 from forecomb_db.store.location import Location
 from forecomb_db.store.migrate import upgrade
 from forecomb_db.store.views import read_view

@@ -11,8 +11,8 @@ import typer
 
 from forecomb_db.cli import database, demo, explain, export, init, methods, query, report, run, serve, status
 from forecomb_db.cli.terminal import allow_any_text, start_logging, stop_progress
+from forecomb_db.core.redaction import redact
 from forecomb_db.errors import ForecombError
-from forecomb_db.redaction import redact
 
 app = typer.Typer(
     help="Forecast combination on PostgreSQL. Start with `forecomb demo`.",

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from forecomb_db.cli.common import Database
+from forecomb_db.core.redaction import redact
 from forecomb_db.errors import InputError
-from forecomb_db.redaction import redact
 
 if TYPE_CHECKING:
     from forecomb_db.store.embedded import EmbeddedServer

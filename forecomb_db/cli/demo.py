@@ -22,7 +22,7 @@ QUERIES = (
 def demo(db: Database = None) -> None:
     """Forecast real monthly series, with no set-up."""
     from forecomb_db import Job, Store
-    from forecomb_db.demo import JOB_FILE, SERIES, TABLE, Warehouse
+    from forecomb_db.cli.demo_warehouse import JOB_FILE, SERIES, TABLE, Warehouse
 
     job = Job(JOB_FILE)
     with Store(db) as store:
@@ -50,7 +50,7 @@ def demo(db: Database = None) -> None:
 
 
 def _write_report(url: str, job: str) -> None:
-    from forecomb_db.report import write_report
+    from forecomb_db.results.report import write_report
 
     try:
         write_report(url, job, REPORT)

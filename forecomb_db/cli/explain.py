@@ -10,7 +10,7 @@ from forecomb_db.cli.common import Database, opened_store
 from forecomb_db.cli.terminal import print_table
 
 if TYPE_CHECKING:
-    from forecomb_db.explain import Explanation
+    from forecomb_db.results.explain import Explanation
 
 SHOWN_STEPS = 24
 SHOWN_ERRORS = 3
@@ -23,8 +23,8 @@ def explain(
     db: Database = None,
 ) -> None:
     """Show why a series' latest forecast is what it is."""
-    from forecomb_db.explain import explain_series
-    from forecomb_db.report.words import number, period_label
+    from forecomb_db.results.explain import explain_series
+    from forecomb_db.results.report.words import number, period_label
 
     with opened_store(db) as url:
         found = explain_series(url, name, series, step)
@@ -61,7 +61,7 @@ def _print_sum(found: "Explanation") -> None:
 
 
 def _print_errors(found: "Explanation") -> None:
-    from forecomb_db.report.words import period_label
+    from forecomb_db.results.report.words import period_label
 
     if not found.errors:
         print(f"\nThere are no errors at step {found.explained.step} yet.")

@@ -16,8 +16,8 @@ def export(
     db: Database = None,
 ) -> None:
     """Write a job's latest published forecasts to a file."""
-    from forecomb_db.export import SHEET_ROWS, export_forecasts
-    from forecomb_db.report.words import counted
+    from forecomb_db.results.export import SHEET_ROWS, export_forecasts
+    from forecomb_db.results.report.words import counted
 
     with opened_store(db) as url:
         count = export_forecasts(url, name, output)

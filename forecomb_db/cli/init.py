@@ -45,10 +45,10 @@ settle = "0d"  # wait this long after a period ends before using it; "off" takes
 
 def init(file: Annotated[Path, typer.Argument(help="A data file.")], horizon: Horizon = None) -> None:
     """Print the job inferred from a data file, as a commented job file."""
-    from forecomb_db.jobs.defaults import defaults_for
-    from forecomb_db.jobs.job import load_spec
+    from forecomb_db.job.defaults import defaults_for
+    from forecomb_db.job.job import load_spec
+    from forecomb_db.sources.intake import Spool
     from forecomb_db.sources.reader import read
-    from forecomb_db.stages.intake import Spool
 
     if file.suffix.lower() == ".toml":
         raise InputError(f"{file} is a job file already. Give `init` a data file.")

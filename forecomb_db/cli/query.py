@@ -11,8 +11,8 @@ import typer
 
 from forecomb_db.cli.common import Database, opened_store
 from forecomb_db.cli.terminal import print_table
+from forecomb_db.core.spreadsheet import as_text
 from forecomb_db.errors import InputError
-from forecomb_db.spreadsheet import as_text
 
 
 def sql(

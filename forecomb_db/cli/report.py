@@ -14,7 +14,7 @@ def report(
     db: Database = None,
 ) -> None:
     """Write a job's report: one HTML page that needs no network."""
-    from forecomb_db.report import write_report
+    from forecomb_db.results.report import write_report
 
     with opened_store(db) as url:
         write_report(url, name, output)

@@ -16,7 +16,7 @@ from forecomb_db.cli.common import Database
 from forecomb_db.errors import ForecombError, InputError
 
 if TYPE_CHECKING:
-    from forecomb_db.jobs.spec import JobSpec
+    from forecomb_db.job.spec import JobSpec
 
 log = logging.getLogger(__name__)
 
@@ -40,7 +40,7 @@ def serve(
     db: Database = None,
 ) -> None:
     """Run jobs on their schedules, until SIGTERM or Ctrl-C."""
-    from forecomb_db.scheduler.logs import log_lines
+    from forecomb_db.runner.scheduler.logs import log_lines
 
     wait_for_stop = _catch_stop_signals()
     log_lines(as_json=log_format is LogFormat.JSON)
@@ -56,8 +56,8 @@ def serve(
 def _serve(
     files: list[Path], workers: int | None, listen: str | None, db: str | None, wait: Callable[[], object]
 ) -> None:
-    from forecomb_db.scheduler.monitor import Monitor, parse_address
-    from forecomb_db.scheduler.service import Scheduler
+    from forecomb_db.runner.scheduler.monitor import Monitor, parse_address
+    from forecomb_db.runner.scheduler.service import Scheduler
     from forecomb_db.store.location import Location
     from forecomb_db.store.migrate import upgrade
 
@@ -76,7 +76,7 @@ def _serve(
 
 
 def _load(files: list[Path]) -> "list[JobSpec]":
-    from forecomb_db.jobs.job import load_spec
+    from forecomb_db.job.job import load_spec
 
     jobs = [load_spec(file, {}) for file in files]
     for file, job in zip(files, jobs, strict=True):

@@ -11,7 +11,7 @@ from typing import Any
 
 from rich.cells import cell_len
 
-from forecomb_db.redaction import redact
+from forecomb_db.core.redaction import redact
 
 
 class _Terminal(logging.Handler):
@@ -57,7 +57,7 @@ def start_logging() -> None:
     log.addHandler(_handler)
     log.propagate = False
     log.setLevel(logging.INFO)
-    logging.getLogger("forecomb_db.progress").setLevel(logging.DEBUG)
+    logging.getLogger("forecomb_db.core.progress").setLevel(logging.DEBUG)
 
 
 def allow_any_text() -> None:

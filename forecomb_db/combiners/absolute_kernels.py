@@ -5,8 +5,8 @@ A general solver spends milliseconds on setting up a problem that takes microsec
 
 import numpy as np
 
-from forecomb_db.arrays import Floats
 from forecomb_db.combiners.weights import ROUNDING
+from forecomb_db.core.arrays import Floats
 from forecomb_db.numerics.jit import kernel
 
 TOLERANCE = 1e-9

@@ -7,7 +7,6 @@ from functools import lru_cache
 
 import numpy as np
 
-from forecomb_db.arrays import Bools, Floats, Ints
 from forecomb_db.combiners.averages import Mean, Median
 from forecomb_db.combiners.base import Fit, Trained, Training, Untrained
 from forecomb_db.combiners.history import Combined, Fallback, History
@@ -16,6 +15,7 @@ from forecomb_db.combiners.screening import keep_top
 from forecomb_db.combiners.spec import CombinerSpec
 from forecomb_db.combiners.weights import ROUNDING, normalised
 from forecomb_db.combiners.windows import Windows, common_rows, windows_at
+from forecomb_db.core.arrays import Bools, Floats, Ints
 
 CELLS_PER_BATCH = 250_000
 STAND_INS: dict[Fallback, Untrained] = {

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from forecomb_db.arrays import Floats
 from forecomb_db.combiners.base import Fit, Trained, Training
 from forecomb_db.combiners.weights import normalised
+from forecomb_db.core.arrays import Floats
 
 STEEPEST = 6.0
 HALF_TRUSTED_ERRORS = 24

@@ -7,10 +7,10 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from forecomb_db.arrays import Floats
 from forecomb_db.combiners.base import Fit, Trained, Training, Untrained
 from forecomb_db.combiners.history import Fallback
 from forecomb_db.combiners.weights import first_least, shared_among_equals, squared_error
+from forecomb_db.core.arrays import Floats
 
 SHARES = np.arange(51) / 100
 RankWeights = Callable[[int, float], Floats]

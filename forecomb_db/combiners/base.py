@@ -7,10 +7,10 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, PositiveInt
 
-from forecomb_db.arrays import Bools, Floats, Ints
 from forecomb_db.combiners.history import Fallback
 from forecomb_db.combiners.job_errors import JobErrors
-from forecomb_db.options import Options
+from forecomb_db.core.arrays import Bools, Floats, Ints
+from forecomb_db.core.options import Options
 
 FEWEST_ERRORS = 3
 TrainOn = Literal["step", "one_step", "validation"]

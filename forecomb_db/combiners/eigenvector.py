@@ -4,10 +4,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from forecomb_db.arrays import Bools, Floats
 from forecomb_db.combiners.base import FEWEST_ERRORS, Fit, Trained, Training
 from forecomb_db.combiners.linear import centred
 from forecomb_db.combiners.weights import at_most, first_least, normalised, squared_error
+from forecomb_db.core.arrays import Bools, Floats
 
 # Eigenvalues are known only to within this share of the errors' total square.
 RESOLUTION = 1e-13

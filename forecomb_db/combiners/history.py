@@ -6,7 +6,7 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from forecomb_db.arrays import Floats, Ints
+from forecomb_db.core.arrays import Floats, Ints
 
 HOLDOUT_SHARE = 0.2
 

@@ -6,9 +6,9 @@ from typing import Literal, Self
 
 import numpy as np
 
-from forecomb_db.arrays import Floats, Ints, stable_hash
 from forecomb_db.combiners.history import HOLDOUT_SHARE, History
 from forecomb_db.combiners.weights import smape
+from forecomb_db.core.arrays import Floats, Ints, stable_hash
 
 Measure = Literal["mase", "smape"]
 MEASURES: tuple[Measure, ...] = ("mase", "smape")

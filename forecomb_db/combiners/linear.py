@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from forecomb_db.arrays import Bools, Floats
 from forecomb_db.combiners.weights import ROUNDING
+from forecomb_db.core.arrays import Bools, Floats
 
 # A direction is dropped if it is this small beside the regressors' spread.
 COLLINEAR = 1e-8

@@ -5,9 +5,9 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from forecomb_db.arrays import Floats
 from forecomb_db.combiners.base import Fit, Trained, Training
 from forecomb_db.combiners.weights import squared_error
+from forecomb_db.core.arrays import Floats
 
 RATES = np.exp2(np.arange(-6.0, 3.0))
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from forecomb_db.arrays import Bools, Floats
+from forecomb_db.core.arrays import Bools, Floats
 from forecomb_db.numerics.jit import kernel
 
 # Regrets below this are rounding: the errors are of order 1.

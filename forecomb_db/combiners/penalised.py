@@ -6,10 +6,10 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from forecomb_db.arrays import Floats, Ints, stable_hash
 from forecomb_db.combiners.base import Fit, Trained, Training
 from forecomb_db.combiners.linear import centred
 from forecomb_db.combiners.weights import ROUNDING, shared_among_twins, squared_error
+from forecomb_db.core.arrays import Floats, Ints, stable_hash
 
 FOLDS = 5
 PENALTIES = 20

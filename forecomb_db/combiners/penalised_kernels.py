@@ -6,7 +6,7 @@ previous penalty, an active set needs one or two small linear solves.
 
 import numpy as np
 
-from forecomb_db.arrays import Floats, Ints
+from forecomb_db.core.arrays import Floats, Ints
 from forecomb_db.numerics.jit import kernel
 
 # Keeps the active members' matrix invertible when they are collinear or outnumber the rows.

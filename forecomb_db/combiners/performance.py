@@ -5,9 +5,9 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from forecomb_db.arrays import Floats
 from forecomb_db.combiners.base import Fit, Trained, Training
 from forecomb_db.combiners.weights import at_most, best_few, first_least, least, normalised, squared_error
+from forecomb_db.core.arrays import Floats
 
 NN3_WINDOW = 12
 

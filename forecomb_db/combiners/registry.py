@@ -4,8 +4,8 @@ from functools import cache
 from importlib import import_module
 
 from forecomb_db.combiners.base import Combiner
+from forecomb_db.core.options import suggestion
 from forecomb_db.errors import InputError
-from forecomb_db.options import suggestion
 
 BUILT_IN = {
     "auto": "auto:Auto",

@@ -9,10 +9,10 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field, PositiveInt
 
-from forecomb_db.arrays import Floats, Ints
 from forecomb_db.combiners.base import FEWEST_ERRORS, Fit, Trained, Training
 from forecomb_db.combiners.linear import least_squares
 from forecomb_db.combiners.weights import shared_among_twins
+from forecomb_db.core.arrays import Floats, Ints
 
 MOST_SUBSETS = 500
 

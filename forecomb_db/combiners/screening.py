@@ -5,11 +5,11 @@ from typing import Literal
 import numpy as np
 from pydantic import Field, PositiveInt
 
-from forecomb_db.arrays import Bools, Floats, Ints
 from forecomb_db.combiners.history import History
 from forecomb_db.combiners.job_errors import ErrorSums, JobErrors
 from forecomb_db.combiners.weights import best_few
-from forecomb_db.options import Options
+from forecomb_db.core.arrays import Bools, Floats, Ints
+from forecomb_db.core.options import Options
 
 
 class Screen(Options):

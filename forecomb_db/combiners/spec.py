@@ -10,8 +10,8 @@ from pydantic import Field
 from forecomb_db.combiners.base import FEWEST_ERRORS, Combiner, Trained
 from forecomb_db.combiners.registry import combiner_class
 from forecomb_db.combiners.screening import Screen
+from forecomb_db.core.options import Options, suggestion, validated
 from forecomb_db.errors import InputError
-from forecomb_db.options import Options, suggestion, validated
 
 LONGEST_WINDOW = 10_000
 

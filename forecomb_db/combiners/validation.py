@@ -6,11 +6,11 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field, PositiveFloat, PositiveInt
 
-from forecomb_db.arrays import Bools, Floats, Ints
 from forecomb_db.combiners.base import TRAIN_ON, Fit, Trained, Training, TrainOn
 from forecomb_db.combiners.job_errors import JobErrors
 from forecomb_db.combiners.screening import keep_top
 from forecomb_db.combiners.weights import first_least, normalised, shared_among_twins, smape
+from forecomb_db.core.arrays import Bools, Floats, Ints
 
 DRAWS = 5000
 

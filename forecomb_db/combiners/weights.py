@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from forecomb_db.arrays import Bools, Floats, Ints
+from forecomb_db.core.arrays import Bools, Floats, Ints
 
 # Losses this close are a tie, so that the rounding in a change of units cannot pick the winner.
 TIE = 1e-9

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from forecomb_db.arrays import Bools, Floats, Ints
 from forecomb_db.combiners.base import TrainOn
 from forecomb_db.combiners.history import History
+from forecomb_db.core.arrays import Bools, Floats, Ints
 
 # A patchy member takes part only if it leaves the others this share of their rows.
 ROWS_KEPT = 0.75

@@ -6,9 +6,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from forecomb_db.arrays import Floats
-from forecomb_db.options import Options
-from forecomb_db.series import Series
+from forecomb_db.core.arrays import Floats
+from forecomb_db.core.options import Options
+from forecomb_db.core.series import Series
 
 
 class Unsuitable(Exception):

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import AfterValidator
 
-from forecomb_db.arrays import Floats
+from forecomb_db.core.arrays import Floats
 from forecomb_db.errors import InputError
 from forecomb_db.models.base import Model, pack, unpack
 from forecomb_db.models.registry import make_model

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from forecomb_db.arrays import Floats
+from forecomb_db.core.arrays import Floats
 from forecomb_db.models.base import Forecast, Unsuitable, in_units, unit_of
 
 ALPHAS = np.arange(1, 21) / 20

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from forecomb_db.arrays import Floats
+from forecomb_db.core.arrays import Floats
 from forecomb_db.models.base import Forecast, Model, Task, Unsuitable, in_units, unit_of
 from forecomb_db.models.composition import base_model, restored, stored
 from forecomb_db.models.seasonal import is_seasonal, seasonal_indices

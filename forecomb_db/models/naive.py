@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from forecomb_db.arrays import Floats
+from forecomb_db.core.arrays import Floats
 from forecomb_db.models.base import Forecast, Model, Task, Unsuitable
 from forecomb_db.models.seasonal import is_seasonal, seasonal_indices
 

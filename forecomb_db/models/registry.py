@@ -6,9 +6,9 @@ from importlib import import_module
 from importlib.metadata import entry_points
 from typing import Any
 
+from forecomb_db.core.options import suggestion, validated
 from forecomb_db.errors import InputError
 from forecomb_db.models.base import Model
-from forecomb_db.options import suggestion, validated
 
 BUILT_IN = {
     "naive": "naive:Naive",

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.polynomial import Legendre
 from pydantic import Field
 
-from forecomb_db.arrays import Floats
+from forecomb_db.core.arrays import Floats
 from forecomb_db.models.base import Forecast, Model, Task, Unsuitable, in_units, unit_of
 
 HIGHEST_DEGREE = 6

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from forecomb_db.arrays import Floats, stable_hash
-from forecomb_db.guard import absurd
+from forecomb_db.core.arrays import Floats, stable_hash
+from forecomb_db.core.guard import absurd
 from forecomb_db.models.base import Forecast, Model, Task, Unsuitable
 
 SEARCH_EVERY = 24
@@ -23,6 +23,8 @@ class Memory:
     """The origin of the last full search."""
     refitted: int
     """The origin of the last re-estimation."""
+    seen: bytes | None = None
+    """Which history the state describes. A state from store format 1 does not say."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,18 +71,24 @@ class Replay:
         `learnt` is what a cross-series model learnt, by checkpoint.
         """
         for origin in origins:
-            task = Task(
-                y[: origin - start + 1],
-                self.horizon,
-                self.seasons,
-                self.frequency,
-                seed=stable_hash(series, self.name, origin),
-                origin=origin,
-                learnt=learnt_by(learnt, origin) if learnt else None,
-            )
-            outcome = self._advance(task, memory)
+            outcome = self.at(origin, y[: origin - start + 1], series, memory, learnt)
             memory = outcome.memory
             yield outcome
+
+    def at(
+        self, origin: int, y: Floats, series: str, memory: Memory | None, learnt: Mapping[int, Floats] | None
+    ) -> Outcome:
+        """Forecast from `y`, which ends at the origin."""
+        task = Task(
+            y,
+            self.horizon,
+            self.seasons,
+            self.frequency,
+            seed=stable_hash(series, self.name, origin),
+            origin=origin,
+            learnt=learnt_by(learnt, origin) if learnt else None,
+        )
+        return self._advance(task, memory)
 
     def _advance(self, task: Task, memory: Memory | None) -> Outcome:
         y, origin = task.y, task.origin

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from forecomb_db.arrays import Floats
+from forecomb_db.core.arrays import Floats
 
 NORMAL_95TH_PERCENTILE = 1.6448536269514722
 

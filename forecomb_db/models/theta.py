@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from forecomb_db.arrays import Floats
+from forecomb_db.core.arrays import Floats
 from forecomb_db.models.base import Forecast, Model, Task
 from forecomb_db.models.direct import MULTISTEP, forecast_directly
 from forecomb_db.models.ets.forms import ALPHA, only

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from forecomb_db.arrays import Floats
+from forecomb_db.core.arrays import Floats
 from forecomb_db.numerics.jit import dot, inlined, kernel
 
 LANES = 8

@@ -8,13 +8,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from forecomb_db.arrays import Bools, Floats, Ints
+from forecomb_db.core.arrays import Bools, Floats, Ints
 from forecomb_db.errors import InputError
+from forecomb_db.job.source import ExternalSpec, ReadingSpec
 from forecomb_db.sources.batch import Batch, Reading, Stamps
 from forecomb_db.sources.numbers import NumberParser
 from forecomb_db.sources.periods import PeriodParser
 from forecomb_db.sources.roles import Roles, names, period_column
-from forecomb_db.sources.spec import ExternalSpec, ReadingSpec
 from forecomb_db.sources.table import Column, Table, group_rows, is_numeric, shown
 
 UNNAMED_SERIES = "value"

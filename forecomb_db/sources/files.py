@@ -7,6 +7,7 @@ from itertools import chain, pairwise
 from pathlib import Path
 
 from forecomb_db.errors import InputError
+from forecomb_db.job.source import ReadingSpec, listed
 from forecomb_db.sources import limits
 from forecomb_db.sources.batch import Batch, Reading
 from forecomb_db.sources.convert import Converter, in_pieces, reported_at
@@ -17,7 +18,6 @@ from forecomb_db.sources.kinds import Kind, column_kind
 from forecomb_db.sources.layouts import convert_found
 from forecomb_db.sources.parquet import PARQUET_SIGNATURE, read_parquet
 from forecomb_db.sources.roles import NoTableError
-from forecomb_db.sources.spec import ReadingSpec, listed
 from forecomb_db.sources.table import Table, shown
 from forecomb_db.sources.workbooks import XLS_SIGNATURE, ZIP_SIGNATURE, Workbook
 

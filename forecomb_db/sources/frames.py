@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from forecomb_db.core.options import validated
 from forecomb_db.errors import InputError
-from forecomb_db.options import validated
+from forecomb_db.job.source import ReadingSpec
 from forecomb_db.sources.batch import Reading
 from forecomb_db.sources.convert import Converter, in_pieces, reported_at
 from forecomb_db.sources.roles import RoleFinder
-from forecomb_db.sources.spec import ReadingSpec
 from forecomb_db.sources.table import Column, Table
 
 _PLACE = "the data frame"

@@ -5,8 +5,9 @@ import re
 import numpy as np
 import pyarrow as pa
 
-from forecomb_db.arrays import Bools
+from forecomb_db.core.arrays import Bools
 from forecomb_db.errors import InputError
+from forecomb_db.job.source import listed
 from forecomb_db.sources.batch import Batch
 from forecomb_db.sources.calendar_words import plain_letters
 from forecomb_db.sources.convert import Converter, PlacedError, stacked
@@ -21,7 +22,6 @@ from forecomb_db.sources.roles import (
     period_column,
     stated_roles,
 )
-from forecomb_db.sources.spec import listed
 from forecomb_db.sources.table import Column, Table, group_rows, shown
 
 _TOTAL = re.compile(r"(?:.* )?(?:(?:sub)?tota(?:l|ls|le|al)|sum|summe|gesamt|insgesamt|average|mean)\b.*")

@@ -8,9 +8,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from forecomb_db.arrays import Floats
+from forecomb_db.core.arrays import Floats
 from forecomb_db.errors import InputError
-from forecomb_db.sources.spec import DecimalMark
+from forecomb_db.job.source import DecimalMark
 from forecomb_db.sources.table import Column, is_numeric, mask, shown
 
 # These patterns are read both by Python and by Arrow's RE2.

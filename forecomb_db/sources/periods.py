@@ -12,9 +12,9 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from forecomb_db.errors import InputError
+from forecomb_db.job.source import DateOrder
 from forecomb_db.sources.batch import Stamps
 from forecomb_db.sources.calendar_words import TIME_PATTERN, Spelled, spelled_date, spelled_time
-from forecomb_db.sources.spec import DateOrder
 from forecomb_db.sources.table import Column, is_temporal, shown
 
 Days = NDArray[np.datetime64]

@@ -10,11 +10,11 @@ import numpy as np
 import pyarrow as pa
 
 from forecomb_db.errors import ForecombError, InputError
+from forecomb_db.job.source import ExternalSpec, ReadingSpec, listed
 from forecomb_db.sources.batch import Batch, Reading
 from forecomb_db.sources.convert import Converter, reported_at
 from forecomb_db.sources.kinds import sample
 from forecomb_db.sources.roles import RoleFinder, Roles, calendar_part, stated_roles
-from forecomb_db.sources.spec import ExternalSpec, ReadingSpec, listed
 from forecomb_db.sources.sql_text import single_query
 from forecomb_db.sources.table import Column, Table, is_numeric, is_temporal
 from forecomb_db.sources.warehouses import Warehouse, connected, one_line

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
 
+from forecomb_db.job.source import ReadingSpec
 from forecomb_db.sources.batch import Reading
 from forecomb_db.sources.frames import read_frame
-from forecomb_db.sources.spec import ReadingSpec
 
 __all__ = ["read", "read_frame"]
 

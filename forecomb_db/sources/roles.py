@@ -9,9 +9,9 @@ import numpy as np
 import pyarrow as pa
 
 from forecomb_db.errors import InputError
+from forecomb_db.job.source import ExternalSpec, ReadingSpec, SourceSpec, listed
 from forecomb_db.sources.calendar_words import plain_letters
 from forecomb_db.sources.kinds import NUMBERS, Kind, column_kind, sample
-from forecomb_db.sources.spec import ExternalSpec, ReadingSpec, SourceSpec, listed
 from forecomb_db.sources.table import Column, Table, group_rows, shown
 
 _CALENDAR_NAMES = {

@@ -11,9 +11,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from forecomb_db.arrays import Bools, Floats, Ints
+from forecomb_db.core.arrays import Bools, Floats, Ints
+from forecomb_db.core.options import suggestion
 from forecomb_db.errors import InputError
-from forecomb_db.options import suggestion
 
 
 def is_numeric(kind: pa.DataType) -> bool:

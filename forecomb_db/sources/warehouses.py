@@ -10,8 +10,8 @@ import numpy as np
 import pyarrow as pa
 import sqlalchemy as sa
 
+from forecomb_db.core.redaction import redact, remember_secret
 from forecomb_db.errors import ForecombError, InputError
-from forecomb_db.redaction import redact, remember_secret
 from forecomb_db.sources.sql_text import name_parts
 from forecomb_db.sources.table import Column
 

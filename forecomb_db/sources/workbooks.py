@@ -12,8 +12,8 @@ from typing import IO, Any
 import numpy as np
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
+from forecomb_db.core.options import suggestion
 from forecomb_db.errors import InputError
-from forecomb_db.options import suggestion
 from forecomb_db.sources import limits
 from forecomb_db.sources.table import Column, Table, folded
 

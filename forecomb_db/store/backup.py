@@ -18,8 +18,8 @@ from zipfile import ZIP_DEFLATED, BadZipFile, ZipFile, is_zipfile
 from psycopg import sql
 from pydantic import BaseModel, Field, ValidationError
 
+from forecomb_db.core.output import replacing, unwritable
 from forecomb_db.errors import InputError
-from forecomb_db.output import replacing, unwritable
 from forecomb_db.store import migrate
 from forecomb_db.store.connection import Connection, transaction
 from forecomb_db.store.queries import query

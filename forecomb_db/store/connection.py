@@ -8,8 +8,8 @@ import psycopg
 from sqlalchemy import URL, make_url
 from sqlalchemy.exc import ArgumentError
 
+from forecomb_db.core.redaction import redact, remember_secret
 from forecomb_db.errors import ForecombError, InputError
-from forecomb_db.redaction import redact, remember_secret
 from forecomb_db.store.tables import SCHEMA
 
 Connection = psycopg.Connection[tuple[Any, ...]]

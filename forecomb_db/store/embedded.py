@@ -22,7 +22,7 @@ from platformdirs import user_data_path
 from psycopg import pq
 from psycopg.conninfo import make_conninfo
 
-from forecomb_db.arrays import stable_hash
+from forecomb_db.core.arrays import stable_hash
 from forecomb_db.errors import ForecombError, InputError
 from forecomb_db.store.service_user import let_through, service_user
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from psycopg.rows import namedtuple_row
 
-from forecomb_db.jobs.schedule import Timetable
+from forecomb_db.job.schedule import Timetable
 from forecomb_db.store.connection import transaction
 from forecomb_db.store.lock import open_runs
 from forecomb_db.store.migrate import stored_format

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from forecomb_db.arrays import Floats, Ints
-from forecomb_db.series import Grid
+from forecomb_db.core.arrays import Floats, Ints
+from forecomb_db.core.series import Grid
 from forecomb_db.store.connection import Connection
 from forecomb_db.store.queries import query
 

@@ -4,7 +4,7 @@ import zlib
 
 import numpy as np
 
-from forecomb_db.arrays import Floats
+from forecomb_db.core.arrays import Floats
 
 
 def sealed(numbers: Floats) -> bytes:

@@ -185,6 +185,8 @@ model_states = Table(
     *_optional(Integer, "searched", "refitted"),
     # A CRC-32, then little-endian doubles. NULL after a failure.
     Column("state", LargeBinary),
+    # Which history the state describes; `models/replay.py` writes and reads it.
+    Column("seen", LargeBinary),
     PrimaryKeyConstraint("series_id", "method_id"),
 )
 

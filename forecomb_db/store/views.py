@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import psycopg
 from psycopg import sql
 
+from forecomb_db.core.options import suggestion
 from forecomb_db.errors import ForecombError, InputError
-from forecomb_db.options import suggestion
 from forecomb_db.store.connection import reason, transaction
 from forecomb_db.store.readers import connect_read_only
 from forecomb_db.store.tables import VIEW_SCHEMA

@@ -9,11 +9,11 @@ from importlib.util import find_spec
 import numpy as np
 import pytest
 
+from forecomb_db.core.series import Series
 from forecomb_db.models.base import Lesson, Task
 from forecomb_db.models.pooled import Pooled
 from forecomb_db.models.registry import BUILT_IN, make_model, model_class
 from forecomb_db.models.replay import Replay
-from forecomb_db.series import Series
 
 SEASONS = {
     "yearly": (),

@@ -6,14 +6,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.ensemble import HistGradientBoostingRegressor
 from threadpoolctl import threadpool_limits
 
-from forecomb_db.jobs.plan import PlannedModel
+from forecomb_db.core.series import Series
+from forecomb_db.engine import learning
+from forecomb_db.job.plan import PlannedModel
 from forecomb_db.models.base import Lesson, Task
 from forecomb_db.models.pooled import Pooled
 from forecomb_db.models.pooled.features import describe
 from forecomb_db.models.pooled.trees import flattened, predict
 from forecomb_db.models.replay import Replay
-from forecomb_db.pipeline import learning
-from forecomb_db.series import Series
 
 
 def curriculum(starts, last, seasons=(12,)):

@@ -5,9 +5,9 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from forecomb_db import InputError, Job
-from forecomb_db.jobs.schedule import Timetable
-from forecomb_db.scheduler.due import is_due
-from forecomb_db.scheduler.service import retry_delay
+from forecomb_db.job.schedule import Timetable
+from forecomb_db.runner.scheduler.due import is_due
+from forecomb_db.runner.scheduler.service import retry_delay
 from tests.support import file_job, monthly
 
 

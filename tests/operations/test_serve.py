@@ -15,9 +15,9 @@ import pytest
 from forecomb_db import InputError, Job
 from forecomb_db.cli.common import opened_store
 from forecomb_db.cli.serve import _load
-from forecomb_db.scheduler import service
-from forecomb_db.scheduler.logs import _Lines
-from forecomb_db.scheduler.monitor import Monitor, parse_address
+from forecomb_db.runner.scheduler import service
+from forecomb_db.runner.scheduler.logs import _Lines
+from forecomb_db.runner.scheduler.monitor import Monitor, parse_address
 from forecomb_db.store.connection import connect
 from forecomb_db.store.embedded import EmbeddedServer
 from forecomb_db.store.location import Location

@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from forecomb_db import InputError
-from forecomb_db.scheduler.monitor import metrics
+from forecomb_db.runner.scheduler.monitor import metrics
 from forecomb_db.store.health import read_health
 from forecomb_db.store.lock import job_lock
 from tests.operations.helpers import command

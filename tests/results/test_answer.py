@@ -3,10 +3,10 @@
 import pytest
 
 from forecomb_db import InputError
-from forecomb_db.report import accuracy, write_report
-from forecomb_db.report.accuracy import Accuracy, Duel, Record, read_accuracy
-from forecomb_db.report.answer import answer, comparison
-from forecomb_db.report.results import opened_results
+from forecomb_db.results.report import accuracy, write_report
+from forecomb_db.results.report.accuracy import Accuracy, Duel, Record, read_accuracy
+from forecomb_db.results.report.answer import answer, comparison
+from forecomb_db.results.report.results import opened_results
 
 
 def measured(url):

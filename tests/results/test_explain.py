@@ -5,7 +5,7 @@ import pytest
 
 from forecomb_db import InputError
 from forecomb_db.cli.explain import explain
-from forecomb_db.explain import explain_series
+from forecomb_db.results.explain import explain_series
 from tests.results.stores import AWKWARD_NAMES
 from tests.support import file_job, frame, monthly
 

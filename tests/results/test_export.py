@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from python_calamine import CalamineWorkbook
 
 from forecomb_db import InputError, export
-from forecomb_db.export import export_forecasts
+from forecomb_db.results.export import export_forecasts
 from tests.results.stores import AWKWARD_NAMES
 from tests.support import file_job, frame, monthly
 

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from forecomb_db import InputError
-from forecomb_db.report import series as drawing
-from forecomb_db.report import write_report
-from forecomb_db.report.words import number, period_label
+from forecomb_db.results.report import series as drawing
+from forecomb_db.results.report import write_report
+from forecomb_db.results.report.words import number, period_label
 from tests.results.stores import AWKWARD_NAMES, SCRIPT, multiply_series
 from tests.support import file_job, frame, monthly
 

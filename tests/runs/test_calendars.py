@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from forecomb_db import InputError, Job
-from forecomb_db.periods import Calendar, calendar_for, infer_frequency
+from forecomb_db.core.calendar import Calendar, calendar_for, infer_frequency
 from tests.support import file_job, frame
 
 FREQUENCIES = {

@@ -7,8 +7,9 @@ import pytest
 
 from benchmarks.dask_cluster import dask_cluster
 from forecomb_db import ForecombError, InputError
-from forecomb_db.stages import cluster, runner
-from forecomb_db.stages.workers import LocalWorkers
+from forecomb_db.runner import cluster
+from forecomb_db.runner import run as runner
+from forecomb_db.runner.workers import LocalWorkers
 from forecomb_db.store.connection import parse_url
 from tests.support import assert_same_numbers, file_job, monthly
 
@@ -35,14 +36,14 @@ def test_a_cluster_that_loses_a_worker_stores_what_a_local_run_does(dask, new_st
             workers[0].kill()
         return True
 
-    caplog.set_level(logging.DEBUG, "forecomb_db.progress")
+    caplog.set_level(logging.DEBUG, "forecomb_db.core.progress")
     with new_store() as local, new_store() as clustered:
         local.run(file_job(tmp_path, data, **ACROSS_SERIES))
-        logging.getLogger("forecomb_db.progress").addFilter(kill_after_first_shard)
+        logging.getLogger("forecomb_db.core.progress").addFilter(kill_after_first_shard)
         try:
             clustered.run(file_job(tmp_path, data, cluster=address, **ACROSS_SERIES))
         finally:
-            logging.getLogger("forecomb_db.progress").removeFilter(kill_after_first_shard)
+            logging.getLogger("forecomb_db.core.progress").removeFilter(kill_after_first_shard)
         assert workers[0].poll() == -9
         assert_same_numbers(local, clustered)
         assert parse_url(clustered.url).password not in log.read_text()

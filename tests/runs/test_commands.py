@@ -97,8 +97,8 @@ sys.exit(", ".join({"numba", "statsforecast", "sklearn"} & set(sys.modules)) or 
 
 
 def test_the_demo_appends_history_and_is_harmless_to_repeat(folder, store, monkeypatch, capsys):
-    from forecomb_db import demo
     from forecomb_db.cli import app
+    from forecomb_db.cli import demo_warehouse as demo
 
     monkeypatch.setattr(demo, "SERIES", 3)
     app(["demo"], standalone_mode=False)

@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from forecomb_db.pipeline.intervals import Track, calibrate
-from forecomb_db.series import Series
+from forecomb_db.core.series import Series
+from forecomb_db.engine.intervals import Track, calibrate
 from tests.support import file_job, frame, monthly
 
 

@@ -8,7 +8,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from forecomb_db import ForecombError, InputError
-from forecomb_db.stages import forecast as forecast_stage
+from forecomb_db.runner import forecast as forecast_stage
 from forecomb_db.store.tables import metadata
 from tests.support import assert_same_numbers, file_job, frame, monthly, sql
 

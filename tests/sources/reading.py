@@ -2,8 +2,8 @@
 
 import math
 
+from forecomb_db.job.source import SourceSpec
 from forecomb_db.sources.reader import read
-from forecomb_db.sources.spec import SourceSpec
 
 
 def rows_of(reading):

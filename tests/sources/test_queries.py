@@ -9,9 +9,9 @@ import pytest
 import sqlalchemy as sa
 
 from forecomb_db.errors import ForecombError, InputError
+from forecomb_db.job.source import SourceSpec
 from forecomb_db.sources import warehouses
 from forecomb_db.sources.reader import read
-from forecomb_db.sources.spec import SourceSpec
 from tests.sources.reading import read_all, rows_of
 
 SETUP = [
@@ -239,7 +239,7 @@ def test_an_unreachable_database():
 )
 def test_a_bad_url(url, message, monkeypatch):
     monkeypatch.setitem(sys.modules, "pymssql", None)
-    monkeypatch.setattr("forecomb_db.redaction._secrets", set())
+    monkeypatch.setattr("forecomb_db.core.redaction._secrets", set())
     with pytest.raises(InputError, match=message) as caught:
         read_all(url=url, table="t")
     assert "hunter" not in str(caught.value)

@@ -3,11 +3,11 @@ import sys
 
 import pytest
 
-from forecomb_db import redaction
+from forecomb_db.core import redaction
+from forecomb_db.core.options import validated
+from forecomb_db.core.redaction import redact, remember_secret
 from forecomb_db.errors import InputError
-from forecomb_db.options import validated
-from forecomb_db.redaction import redact, remember_secret
-from forecomb_db.sources.spec import ExternalSpec, SourceSpec
+from forecomb_db.job.source import ExternalSpec, SourceSpec
 
 
 @pytest.mark.parametrize(
@@ -50,7 +50,7 @@ def test_the_url_is_expanded_late_and_never_shown(monkeypatch):
 
 
 def test_the_job_file_needs_no_heavy_import():
-    code = "import sys, forecomb_db.sources.spec, forecomb_db.redaction; print(*sys.modules)"
+    code = "import sys, forecomb_db.job.source, forecomb_db.core.redaction; print(*sys.modules)"
     modules = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     assert not {"pandas", "sqlalchemy", "pyarrow"} & set(modules.split())
 

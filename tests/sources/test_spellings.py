@@ -6,8 +6,8 @@ from datetime import date, timedelta
 import pytest
 
 from forecomb_db.errors import InputError
+from forecomb_db.job.source import SourceSpec
 from forecomb_db.sources.reader import read
-from forecomb_db.sources.spec import SourceSpec
 
 
 def of_periods(cells):

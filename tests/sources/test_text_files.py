@@ -5,8 +5,8 @@ import gzip
 import pytest
 
 from forecomb_db.errors import InputError
+from forecomb_db.job.source import ExternalSpec, SourceSpec
 from forecomb_db.sources.reader import read
-from forecomb_db.sources.spec import ExternalSpec, SourceSpec
 from tests.data import data_file
 from tests.sources.reading import read_file
 

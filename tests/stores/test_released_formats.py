@@ -15,8 +15,8 @@ from tests.support import sql
 SAVED = sorted(path.stem for path in FOLDER.glob("format_*.zip"))
 
 
-def test_the_current_format_has_a_saved_store():
-    assert f"format_{FORMAT}" in SAVED
+def test_every_earlier_format_has_a_saved_store():
+    assert {f"format_{number:04}" for number in range(1, int(FORMAT))} <= set(SAVED)
 
 
 @pytest.mark.parametrize("name", SAVED)

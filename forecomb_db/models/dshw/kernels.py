@@ -9,7 +9,7 @@ W' = ω y / (l' D) + (1 - ω) W
 
 import numpy as np
 
-from forecomb_db.arrays import Floats
+from forecomb_db.core.arrays import Floats
 from forecomb_db.numerics.jit import kernel
 from forecomb_db.numerics.least_squares import minimise
 

@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 
-from forecomb_db.arrays import Floats, Ints
+from forecomb_db.core.arrays import Floats, Ints
 from forecomb_db.models.base import Forecast, Unsuitable, in_units, unit_of
 from forecomb_db.models.ets import kernels
 from forecomb_db.models.ets.forms import ALPHA, LEVEL, PHI, SEASONS, Form, Season, Trend

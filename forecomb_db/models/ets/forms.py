@@ -6,7 +6,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from forecomb_db.arrays import Ints
+from forecomb_db.core.arrays import Ints
 
 # Every form has the same parameter vector: four smoothing parameters, then the initial states. β is held
 # as a share of α and γ as a share of 1 − α, which turns the usual parameter region into a box.

@@ -6,7 +6,7 @@ a single additive seasonal state and a γ of 0.
 
 import numpy as np
 
-from forecomb_db.arrays import Floats, Ints
+from forecomb_db.core.arrays import Floats, Ints
 from forecomb_db.models.ets.forms import (
     ALPHA,
     BETA_SHARE,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from forecomb_db.arrays import Floats
+from forecomb_db.core.arrays import Floats
 from forecomb_db.models.base import Forecast, Model, Task, Unsuitable, in_units, unit_of
 from forecomb_db.models.seasonal import seasonal_indices
 

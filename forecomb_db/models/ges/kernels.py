@@ -8,7 +8,7 @@ A parameter vector is F by rows, g, the first a, and the first season of s.
 
 import numpy as np
 
-from forecomb_db.arrays import Floats
+from forecomb_db.core.arrays import Floats
 from forecomb_db.numerics.jit import kernel
 from forecomb_db.numerics.least_squares import minimise
 

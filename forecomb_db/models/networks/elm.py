@@ -3,7 +3,7 @@
 import numpy as np
 from pydantic import Field, PositiveInt
 
-from forecomb_db.arrays import Floats
+from forecomb_db.core.arrays import Floats
 from forecomb_db.models.base import Forecast, Model, Task
 from forecomb_db.models.networks.lagged import Lagged, seasonal_lags
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from forecomb_db.arrays import Floats, Ints
+from forecomb_db.core.arrays import Floats, Ints
 from forecomb_db.models.base import Task, Unsuitable, in_units, unit_of
 
 SHORTEST = 8

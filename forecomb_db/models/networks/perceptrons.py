@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from forecomb_db.arrays import Floats
+from forecomb_db.core.arrays import Floats
 
 # First steps are in standard deviations of the noise.
 COLD_EPOCHS, COLD_STEP = 100, 0.1

@@ -6,9 +6,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from forecomb_db.arrays import Floats, Ints, stable_hash
+from forecomb_db.core.arrays import Floats, Ints, stable_hash
+from forecomb_db.core.series import Series
 from forecomb_db.models.base import CrossSeriesModel, Forecast, Lesson, Task, Unsuitable, in_units, unit_of
-from forecomb_db.series import Series
 
 SHORTEST = 4
 MOST_CASES, FEWEST_CASES = 60_000, 1000

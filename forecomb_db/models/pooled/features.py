@@ -6,7 +6,7 @@ the size of error to expect from it. The model learns the base's error in units,
 
 import numpy as np
 
-from forecomb_db.arrays import Floats, Ints
+from forecomb_db.core.arrays import Floats, Ints
 from forecomb_db.numerics.jit import kernel
 
 GAINS = (1.0, 0.6, 0.3, 0.15, 0.05)

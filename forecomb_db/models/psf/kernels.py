@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from forecomb_db.arrays import Floats, Ints
+from forecomb_db.core.arrays import Floats, Ints
 from forecomb_db.numerics.jit import kernel
 
 

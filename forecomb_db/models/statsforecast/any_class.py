@@ -7,9 +7,9 @@ from typing import Any, get_args, get_origin
 import numpy as np
 from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 
-from forecomb_db.arrays import Floats
+from forecomb_db.core.arrays import Floats
+from forecomb_db.core.options import suggestion
 from forecomb_db.models.base import Forecast, Model, Task, Unsuitable
-from forecomb_db.options import suggestion
 
 LEVEL = 80
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forecomb_db.arrays import Floats
+from forecomb_db.core.arrays import Floats
 from forecomb_db.models.base import in_units
 from forecomb_db.models.tbats import kernels
 from forecomb_db.models.tbats.form import BETA, GAMMAS, Form, Trend, layout_of

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forecomb_db.arrays import Floats
+from forecomb_db.core.arrays import Floats
 
 # Every parameter vector starts with these. One gamma for each season follows, then the partial
 # autocorrelations of the AR and MA parts, then two seed states for each harmonic.

@@ -17,7 +17,7 @@ import math
 
 import numpy as np
 
-from forecomb_db.arrays import Floats
+from forecomb_db.core.arrays import Floats
 from forecomb_db.models.tbats.form import (
     ALPHA,
     BETA,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from forecomb_db.arrays import Floats
+from forecomb_db.core.arrays import Floats
 from forecomb_db.numerics.jit import kernel
 
 KPSS_AT_5_PERCENT = 0.463

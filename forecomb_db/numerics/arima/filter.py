@@ -7,7 +7,7 @@ prediction errors, so a step costs the size of the state and not its square (Mor
 
 import numpy as np
 
-from forecomb_db.arrays import Floats, Ints
+from forecomb_db.core.arrays import Floats, Ints
 from forecomb_db.numerics.arima.lanes import exp, get, log, put, spread, sqrt, total
 from forecomb_db.numerics.arima.polynomials import (
     CONSTANT,

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from forecomb_db.arrays import Floats, Ints
+from forecomb_db.core.arrays import Floats, Ints
 from forecomb_db.numerics.arima.differencing import NEGLIGIBLE, moments
 from forecomb_db.numerics.arima.filter import predict
 from forecomb_db.numerics.arima.polynomials import CONSTANT

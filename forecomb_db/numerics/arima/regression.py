@@ -6,7 +6,7 @@ turn. The orders are searched on the least-squares residuals, not with a regress
 
 import numpy as np
 
-from forecomb_db.arrays import Floats, Ints
+from forecomb_db.core.arrays import Floats, Ints
 from forecomb_db.numerics.arima.differencing import NEGLIGIBLE, differences_needed, moments
 from forecomb_db.numerics.arima.filter import whiten
 from forecomb_db.numerics.arima.fitting import SMALLEST_ROOT, Arma, Differenced, order_limits, select

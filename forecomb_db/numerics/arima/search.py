@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from forecomb_db.arrays import Floats, Ints
+from forecomb_db.core.arrays import Floats, Ints
 from forecomb_db.numerics.arima.differencing import moments
 from forecomb_db.numerics.arima.filter import residuals
 from forecomb_db.numerics.arima.polynomials import CONSTANT, SEASONAL_AR, factor, in_every_lane, roots_beyond

@@ -37,7 +37,7 @@ left join progress p on p.series_id = s.id and p.task = %(task)s
 order by place
 
 -- name: model_states
-select series_id, method_id, fingerprint, first_origin, origin, run_id, searched, refitted, state
+select series_id, method_id, fingerprint, first_origin, origin, run_id, searched, refitted, state, seen
 from model_states
 where series_id = any(%(series)s) and method_id = any(%(methods)s)
 

@@ -1,0 +1,1 @@
+alter table model_states add column seen bytea;

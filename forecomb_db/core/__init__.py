@@ -1,0 +1,1 @@
+"""The calendar, the panel of series, arrays and options. Every other layer builds on these."""

@@ -1,0 +1,89 @@
+"""When a cross-series model learns, and from which series. Neither depends on anything after the checkpoint."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+
+from forecomb_db.core.arrays import Floats, Ints, stable_hash
+from forecomb_db.core.series import Series
+from forecomb_db.engine.forecasting import origins_due
+from forecomb_db.job.plan import Plan, PlannedModel
+from forecomb_db.models.base import CrossSeriesModel, Lesson
+
+GROWTH = 1.1
+MOST_SERIES = 5000
+Learnt = dict[str, dict[int, Floats]]
+"""By model and checkpoint."""
+
+
+def learners(plan: Plan) -> list[PlannedModel]:
+    return [model for model in plan.models if isinstance(model.replay.model, CrossSeriesModel)]
+
+
+@dataclass(frozen=True)
+class Curriculum:
+    """One model's lessons in one job."""
+
+    planned: PlannedModel
+    names: Sequence[str]
+    starts: Ints
+    last: int
+    """The job's newest origin."""
+
+    @property
+    def model(self) -> CrossSeriesModel:
+        return cast(CrossSeriesModel, self.planned.replay.model)
+
+    @cached_property
+    def checkpoints(self) -> dict[int, int]:
+        """Each checkpoint, with the job's size there in steps of `GROWTH`.
+
+        A checkpoint is the first period of a seasonal cycle by which the job has grown another step, its size
+        being the sum of its series' ages. So a century more of calendar costs only a few more lessons.
+        """
+        seasons, starts = self.planned.replay.seasons, np.sort(self.starts)
+        cycle = round(seasons[0]) if seasons else 1
+        periods = np.arange(-(-starts[0] // cycle) * cycle, self.last + 1, cycle)
+        started = starts.searchsorted(periods, side="right")
+        ages = started * (periods + 1) - starts.cumsum()[started - 1]
+        sizes = np.floor(np.log(ages / self.model.fewest_observations) / np.log(GROWTH)).astype(np.int64)
+        grown = np.diff(np.maximum(sizes, -1), prepend=-1) > 0
+        return dict(zip(periods[grown].tolist(), sizes[grown].tolist(), strict=True))
+
+    def serving(self, spans: Ints) -> list[int]:
+        """The checkpoints in force at any origin of the spans, which are rows of a first and a last origin."""
+        checkpoints = list(self.checkpoints)
+        places = np.searchsorted(checkpoints, spans, side="right") - 1
+        firsts, lasts = np.unique(places, axis=0).T
+        return [period for at, period in enumerate(checkpoints) if ((firsts <= at) & (at <= lasts)).any()]
+
+    def learn(self, checkpoint: int, read: Callable[[list[int]], Iterable[Series]]) -> Floats:
+        """`read` gives the series at some places of `names`, in the order asked."""
+        sample = self._draw_order[self.starts[self._draw_order] <= checkpoint][:MOST_SERIES].tolist()
+        cut = (_up_to(series, checkpoint) for series in read(sample))
+        replay = self.planned.replay
+        return self.model.learn(Lesson(cut, len(sample), checkpoint, replay.horizon, replay.seasons))
+
+    @cached_property
+    def _draw_order(self) -> Ints:
+        return np.argsort([stable_hash("lesson", name) for name in self.names])
+
+
+def learn_in_memory(plan: Plan, model: PlannedModel, every: Sequence[Series]) -> dict[int, Floats]:
+    """What a first run on these series learns."""
+    spans = np.array([(origins_due(plan, series, None)[0], series.newest) for series in every])
+    names, starts = [series.name for series in every], np.array([series.start for series in every])
+    curriculum = Curriculum(model, names, starts, int(spans.max()))
+    return {
+        checkpoint: curriculum.learn(checkpoint, lambda places: (every[at] for at in places))
+        for checkpoint in curriculum.serving(spans)
+    }
+
+
+def _up_to(series: Series, checkpoint: int) -> Series:
+    # Cut at an origin: a gap that is still open at the checkpoint would be filled from a later value.
+    last = series.origins[series.origins <= checkpoint][-1]
+    return replace(series, actuals=series.actuals[: last - series.start + 1])

@@ -1,0 +1,22 @@
+"""The series that speak for a whole job: in screening, shared weights and interval calibration."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from forecomb_db.core.arrays import Ints, stable_hash
+
+LARGEST_SAMPLE = 2000
+MOST_STEPS_IN_SAMPLE = 24_000
+
+
+def job_sample(names: Sequence[str], starts: Ints, horizon: int, largest: int = LARGEST_SAMPLE) -> list[int]:
+    """Positions of the sampled series, in order of name: all of a small job, a bounded share of a large one.
+
+    Whether a series is in depends only on the series that had started by its own start, so a later arrival
+    never changes what an earlier origin saw.
+    """
+    size = min(largest, MOST_STEPS_IN_SAMPLE // horizon)
+    started = np.searchsorted(np.sort(starts), starts, side="right")
+    draws = np.array([stable_hash("sample", name) for name in names]) / 2.0**63
+    return sorted(np.flatnonzero(draws * started < size).tolist(), key=names.__getitem__)

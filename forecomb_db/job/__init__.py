@@ -1,0 +1,1 @@
+"""The job file, its defaults, and the plan that they resolve to."""

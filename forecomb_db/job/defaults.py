@@ -1,0 +1,43 @@
+"""What a job gets for the keys that it leaves out. docs/accuracy.md gives the evidence."""
+
+from dataclasses import dataclass
+
+from forecomb_db.combiners.auto import Auto
+from forecomb_db.job.spec import Method
+
+TBATS: Method = {"method": "tbats", "average": True}
+USUAL_MODELS: list[Method] = ["es", "arima", TBATS, "theta", "pooled"]
+YEARLY_MODELS: list[Method] = [TBATS, "theta", "pooled"]
+WITHIN_DAY_MODELS: list[Method] = ["arima", TBATS, {"method": "snaive", "season": "longest"}, "pooled"]
+# One more period barely moves the parameters of a long series.
+REFIT_EVERY = {"yearly": 1, "quarterly": 1, "monthly": 1, "weekly": 13, "daily": 14, "business_daily": 10}
+
+
+@dataclass(frozen=True)
+class Defaults:
+    models: list[Method]
+    combiners: list[Method]
+    min_train: int
+    backfill: int
+    refit_every: int
+
+
+def defaults_for(frequency: str, seasons: tuple[float, ...], horizon: int) -> Defaults:
+    cycle = round(seasons[0]) if seasons else 1
+    if frequency == "yearly":
+        # A short window keeps the weights near equal: a yearly member's record says little about its future.
+        models, window = YEARLY_MODELS, 6
+    elif frequency in REFIT_EVERY:
+        models, window = USUAL_MODELS, Auto.default_window
+    else:
+        models, window = WITHIN_DAY_MODELS, 48
+    auto: Method = (
+        "auto" if window == Auto.default_window else {"method": "auto", "window": window, "name": "auto"}
+    )
+    return Defaults(
+        models=models,
+        combiners=[auto, "mean"],
+        min_train=max(8, min(2 * cycle, 48)),
+        backfill=window + horizon,
+        refit_every=REFIT_EVERY.get(frequency, max(48, 2 * cycle)),
+    )

@@ -1,0 +1,229 @@
+"""A job resolved against its data: every default filled in, every method built, and no secrets."""
+
+import json
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from pydantic import ConfigDict
+
+from forecomb_db.combiners.spec import CombinerSpec, parse_combiner
+from forecomb_db.core.arrays import Floats, stable_hash
+from forecomb_db.core.calendar import Calendar
+from forecomb_db.core.options import Options, suggestion, validated
+from forecomb_db.core.series import Series
+from forecomb_db.errors import InputError
+from forecomb_db.job.defaults import defaults_for
+from forecomb_db.job.spec import Count, JobSpec, Method, Name
+from forecomb_db.models.registry import make_model
+from forecomb_db.models.replay import Replay
+
+SHORTEST_ZERO_RUN = 12
+
+
+class ModelEntry(Options):
+    """The keys that every model takes. The rest are the model's own options."""
+
+    model_config = ConfigDict(extra="allow")
+
+    method: str
+    name: Name | None = None
+    refit_every: Count | None = None
+
+
+@dataclass(frozen=True)
+class PlannedModel:
+    method: str
+    replay: Replay
+
+    @property
+    def name(self) -> str:
+        return self.replay.name
+
+    @cached_property
+    def definition(self) -> dict[str, Any]:
+        options = self.replay.model.model_dump(mode="json", by_alias=True)
+        return {**options, "method": self.method, "name": self.name, "refit_every": self.replay.refit_every}
+
+    @cached_property
+    def fingerprint(self) -> int:
+        """A stored state is used only by the model, options and seasons that wrote it."""
+        options = self.replay.model.model_dump_json()
+        return stable_hash(self.method, options, self.replay.seasons, self.replay.model.state_version)
+
+
+@dataclass(frozen=True)
+class Plan:
+    calendar: Calendar
+    seasons: tuple[float, ...]
+    horizon: int
+    models: tuple[PlannedModel, ...]
+    externals: tuple[str, ...]
+    combiners: tuple[CombinerSpec, ...]
+    publish: str
+    levels: tuple[float, ...]
+    intervals: str
+    min_train: int
+    backfill: int | None
+    """None replays every origin."""
+    guard: bool
+    nonnegative: bool | None
+    zero_run: int
+    scale_lag: int
+    retention: int | None
+
+    @cached_property
+    def members(self) -> tuple[str, ...]:
+        return (*(model.name for model in self.models), *self.externals)
+
+    @property
+    def kinds(self) -> dict[str, str]:
+        return (
+            {model.name: "model" for model in self.models}
+            | dict.fromkeys(self.externals, "external")
+            | {combiner.name: "combiner" for combiner in self.combiners}
+        )
+
+    def series(self, name: str, start: int, actuals: Floats) -> Series:
+        return Series(name, start, actuals, self.zero_run, self.scale_lag)
+
+    def definition(self) -> dict[str, Any]:
+        """The resolved settings, under the keys of a job file."""
+        return {
+            "frequency": self.calendar.frequency,
+            "season": list(self.seasons),
+            "horizon": self.horizon,
+            "forecast": {
+                "models": [model.definition for model in self.models],
+                "min_train": self.min_train,
+                "backfill": "all" if self.backfill is None else self.backfill,
+                "guard": self.guard,
+                "nonnegative": "auto" if self.nonnegative is None else self.nonnegative,
+            },
+            "combine": {
+                "combiners": [combiner.definition() for combiner in self.combiners],
+                "publish": self.publish,
+                "levels": list(self.levels),
+                "intervals": self.intervals,
+            },
+            "score": {"mase_lag": self.scale_lag},
+            "retention": self.retention and {"periods": self.retention},
+        }
+
+    @cached_property
+    def forecast_fingerprint(self) -> int:
+        return stable_hash(*(model.name for model in self.models))
+
+    @cached_property
+    def fingerprint(self) -> int:
+        return stable_hash(json.dumps(self.definition(), sort_keys=True), self.externals)
+
+
+def make_plan(job: JobSpec, calendar: Calendar, externals: Sequence[str] = ()) -> Plan:
+    """Raises InputError for methods that are unknown, named twice or unsuited to the frequency."""
+    plan = _resolve(job, calendar, externals)
+    for planned in plan.models:
+        if objection := planned.replay.model.objection(calendar.frequency, plan.seasons):
+            raise InputError(f"job {job.name!r}: model {planned.name!r} cannot be used: {objection}")
+    return plan
+
+
+def check_methods(job: JobSpec) -> None:
+    """Find what can be found wrong before any data is read."""
+    if job.frequency and not job.external:
+        make_plan(job, Calendar(job.frequency))
+    elif job.forecast.models is not None and not job.external:
+        _resolve(job, Calendar("monthly"), ())
+    else:
+        # Some members are known only with the data, so here a combiner may name any.
+        for model in map(_model_entry, job.forecast.models or []):
+            make_model(model.method, model.model_extra)
+        for entry in job.combine.combiners or []:
+            named = entry.get("members") if isinstance(entry, Mapping) else None
+            parse_combiner(entry, [str(name) for name in named] if isinstance(named, list) else ["any"])
+
+
+def zero_run_of(job: JobSpec, calendar: Calendar) -> int:
+    """Under `missing = "zero"`, a series counts as stopped after its longest season without a row."""
+    if job.source.missing != "zero":
+        return 0
+    return round(max(SHORTEST_ZERO_RUN, 365 if calendar.seconds == 86_400 else 0, *_seasons(job, calendar)))
+
+
+def _seasons(job: JobSpec, calendar: Calendar) -> tuple[float, ...]:
+    given = (
+        job.season
+        if isinstance(job.season, list)
+        else calendar.seasons
+        if job.season is None
+        else [job.season]
+    )
+    return tuple(sorted({int(length) if length == int(length) else length for length in given if length > 1}))
+
+
+def _model_entry(entry: Method) -> ModelEntry:
+    return validated(ModelEntry, {"method": entry} if isinstance(entry, str) else entry, "forecast.models")
+
+
+def _refuse_shared_names(job: JobSpec, names: Sequence[str]) -> None:
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise InputError(f"job {job.name!r}: two methods are called {name!r}. Give one another `name`.")
+
+
+def _resolve(job: JobSpec, calendar: Calendar, externals: Sequence[str]) -> Plan:
+    seasons = _seasons(job, calendar)
+    usual, forecast = defaults_for(calendar.frequency, seasons, job.horizon), job.forecast
+    nonnegative = None if forecast.nonnegative == "auto" else forecast.nonnegative
+    # Named models are refitted at every origin, so that they can be checked against R.
+    refit_every = forecast.refit_every or (usual.refit_every if forecast.models is None else 1)
+    models = []
+    for entry in map(_model_entry, usual.models if forecast.models is None else forecast.models):
+        replay = Replay(
+            make_model(entry.method, entry.model_extra),
+            job.horizon,
+            seasons,
+            calendar.frequency,
+            entry.name or entry.method,
+            entry.refit_every or refit_every,
+            forecast.guard,
+            nonnegative,
+        )
+        models.append(PlannedModel(entry.method, replay))
+    members = [*(model.name for model in models), *externals]
+    if not members:
+        raise InputError(
+            f"job {job.name!r} has nothing to combine: name a model, or give [[external]] forecasts"
+        )
+    _refuse_shared_names(job, members)
+    entries = usual.combiners if job.combine.combiners is None else job.combine.combiners
+    combiners = tuple(parse_combiner(entry, members) for entry in entries)
+    names = [*(combiner.name for combiner in combiners), *members]
+    _refuse_shared_names(job, names)
+    publish = job.combine.publish or names[0]
+    if publish not in names:
+        raise InputError(
+            f"combine.publish: {publish!r} is not a method of this job. {suggestion(publish, names)}"
+        )
+    backfill = usual.backfill if forecast.backfill is None else forecast.backfill
+    lag = job.score.mase_lag
+    return Plan(
+        calendar=calendar,
+        seasons=seasons,
+        horizon=job.horizon,
+        models=tuple(models),
+        externals=tuple(externals),
+        combiners=combiners,
+        publish=publish,
+        levels=tuple(sorted(set(map(float, job.combine.levels)))),
+        intervals=job.combine.intervals,
+        min_train=forecast.min_train or usual.min_train,
+        backfill=None if backfill == "all" else backfill,
+        guard=forecast.guard,
+        nonnegative=nonnegative,
+        zero_run=zero_run_of(job, calendar),
+        scale_lag=(round(seasons[0]) if seasons else 1) if lag == "season" else lag,
+        retention=job.retention.periods if job.retention else None,
+    )

@@ -1,0 +1,69 @@
+"""The keys of a job file."""
+
+from typing import Annotated, Any, Literal
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import AfterValidator, Field, StrictBool, field_validator
+
+from forecomb_db.core.calendar import checked_frequency
+from forecomb_db.core.options import Options, suggestion
+from forecomb_db.job.schedule import ScheduleSpec
+from forecomb_db.job.source import ExternalSpec, SourceSpec
+
+MAX_HORIZON = 2000
+
+Count = Annotated[int, Field(strict=True, ge=1, le=1_000_000)]
+Season = Annotated[float, Field(strict=True, ge=1, le=1_000_000)]
+Name = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f]*$")]
+Method = str | dict[str, Any]
+
+
+class ForecastSpec(Options):
+    models: list[Method] | None = None
+    min_train: Count | None = None
+    backfill: Annotated[int, Field(strict=True, ge=0)] | Literal["all"] | None = None
+    refit_every: Count | None = None
+    guard: StrictBool = True
+    nonnegative: StrictBool | Literal["auto"] = "auto"
+
+
+class CombineSpec(Options):
+    combiners: list[Method] | None = None
+    publish: str | None = None
+    levels: list[Annotated[float, Field(strict=True, ge=1, lt=100)]] = Field(default=[80, 95], max_length=20)
+    intervals: Literal["conformal", "median"] = "conformal"
+
+
+class ScoreSpec(Options):
+    mase_lag: Count | Literal["season"] = 1
+
+
+class RetentionSpec(Options):
+    periods: Count
+
+
+class JobSpec(Options):
+    name: Name
+    frequency: Annotated[str, AfterValidator(checked_frequency)] | None = None
+    season: Season | list[Season] | None = None
+    horizon: int = Field(default=1, strict=True, ge=1, le=MAX_HORIZON)
+    timezone: str = "UTC"
+    cluster: Name | None = None
+    source: SourceSpec
+    forecast: ForecastSpec = ForecastSpec()
+    combine: CombineSpec = CombineSpec()
+    score: ScoreSpec = ScoreSpec()
+    external: list[ExternalSpec] = Field(default_factory=list)
+    schedule: ScheduleSpec | None = None
+    retention: RetentionSpec | None = None
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            nearest = suggestion(name, available_timezones())
+            hint = nearest if nearest.startswith("Did") else 'Use a name such as "Europe/London".'
+            raise ValueError(f"{name!r} is not a time zone. {hint}") from None
+        return name

@@ -1,0 +1,1 @@
+"""The report, explanations and exports, read from the views."""

@@ -1,0 +1,63 @@
+"""The job as the store knows it: its calendar and its methods."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from forecomb_db.core.calendar import Calendar
+from forecomb_db.errors import InputError
+from forecomb_db.job.plan import Plan, make_plan
+from forecomb_db.job.spec import JobSpec
+from forecomb_db.sources.intake import refuse_changed_frequency
+from forecomb_db.store.connection import Connection
+from forecomb_db.store.queries import query, row
+
+
+@dataclass(frozen=True)
+class StoredJob:
+    calendar: Calendar | None
+    """None until a pull has stored something."""
+    last_period: int | None
+    longest_horizon: int
+    watermark: str | None
+    watermark_source: int | None
+
+
+def read_job(connection: Connection, job_id: int, job: JobSpec) -> StoredJob:
+    frequency, anchor, *rest = row(connection, "job_settings", job=job_id)
+    calendar = None if frequency is None else Calendar(frequency, anchor, job.timezone)
+    if calendar is not None:
+        refuse_changed_frequency(job, calendar, job.frequency)
+    return StoredJob(calendar, *rest)
+
+
+def register_methods(connection: Connection, job_id: int, kinds: Mapping[str, str]) -> dict[str, int]:
+    """Add the methods that are new, and return the number of every method that the job has ever had."""
+    stored = {name: kind for name, kind, _ in query(connection, "methods", job=job_id)}
+    for name, kind in kinds.items():
+        if stored.get(name, kind) != kind:
+            raise InputError(
+                f"this job has stored forecasts of the {stored[name]} method {name!r}, so the {kind} method of "
+                "that name needs another"
+            )
+    if new := [name for name in kinds if name not in stored]:
+        query(connection, "add_methods", job=job_id, names=new, kinds=[kinds[name] for name in new])
+    return {name: number for name, _, number in query(connection, "methods", job=job_id)}
+
+
+def register_plan(
+    connection: Connection, job_id: int, job: JobSpec, calendar: Calendar
+) -> tuple[Plan, dict[str, int]]:
+    externals = [name for name, kind, _ in query(connection, "methods", job=job_id) if kind == "external"]
+    plan = make_plan(job, calendar, externals if job.external else [])
+    query(connection, "lengthen_horizon", job=job_id, horizon=plan.horizon)
+    ids = register_methods(connection, job_id, plan.kinds)
+    settled = usual_members(connection, job_id)
+    for spec in plan.combiners:
+        if ids[spec.name] not in settled:
+            members = [ids[name] for name in plan.members if name in spec.members]
+            query(connection, "set_usual_members", method=ids[spec.name], members=members)
+    return plan, ids
+
+
+def usual_members(connection: Connection, job_id: int) -> dict[int, list[int]]:
+    return dict(query(connection, "usual_members", job=job_id).fetchall())

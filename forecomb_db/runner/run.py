@@ -1,0 +1,185 @@
+"""One run of a job. A first run, a daily run, a catch-up and a retry all take this path."""
+
+import logging
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
+from types import ModuleType
+from typing import Any
+
+from psycopg import sql
+from psycopg.types.json import Jsonb
+
+from forecomb_db.core.progress import Progress
+from forecomb_db.core.redaction import redact
+from forecomb_db.errors import ForecombError
+from forecomb_db.job.spec import JobSpec
+from forecomb_db.runner import combine, forecast, publish, score
+from forecomb_db.runner.catalogue import read_job, register_plan
+from forecomb_db.runner.cluster import ClusterWorkers, require_dask
+from forecomb_db.runner.pull import Pull
+from forecomb_db.runner.shard import Pending, Run, Tally, Task, pending_series
+from forecomb_db.runner.workers import LocalWorkers, Shard, WorkerLost, Workers, make_shards, series_weight
+from forecomb_db.store.connection import transaction
+from forecomb_db.store.lock import JobLock, guarded_transaction, job_lock
+from forecomb_db.store.upkeep import keep_up
+
+log = logging.getLogger(__name__)
+
+STAGES = ("pull", "forecast", "combine", "score")
+_PASSES: list[tuple[str, Task, ModuleType]] = [
+    ("forecast", Task.FORECAST, forecast),
+    ("combine", Task.COMBINE, combine),
+    ("combine", Task.PUBLISH, publish),
+    ("score", Task.SCORE, score),
+]
+MOST_WORKERS_LOST = 3
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    as_of: datetime | None = None
+    stage: str | None = None
+    workers: int | None = None
+    full_pull: bool = False
+    cluster: str | None = None
+
+
+def run_job(url: str, job: JobSpec, options: RunOptions) -> int:
+    """Do whatever is pending, and return the run's number."""
+    with job_lock(url, job.name) as lock:
+        return run_locked(url, job, options, lock)
+
+
+def run_locked(url: str, job: JobSpec, options: RunOptions, lock: JobLock) -> int:
+    started, stopwatch = options.as_of or datetime.now(UTC), time.monotonic()
+    definition = _without_secrets(job.model_dump(mode="json", exclude_none=True))
+    runner = _Runner(
+        url, job, options, lock.job_id, lock.start_run(started, options.stage, definition), definition
+    )
+
+    def record(status: str, error: str | None = None) -> None:
+        finished = started + timedelta(seconds=time.monotonic() - stopwatch)
+        runner.record(status=status, error=error, finished_at=finished)
+
+    try:
+        runner.work(started)
+    except BaseException as error:
+        with suppress(ForecombError):  # if the store is gone, the next run marks this one as interrupted
+            if isinstance(error, Exception):
+                record("failed", redact(str(error) if isinstance(error, ForecombError) else repr(error)))
+            else:
+                record("interrupted", "the runner was told to stop")
+        raise
+    record("succeeded")
+    return runner.run_id
+
+
+@dataclass
+class _Runner:
+    url: str = field(repr=False)
+    job: JobSpec
+    options: RunOptions
+    job_id: int
+    run_id: int
+    definition: dict[str, Any]
+    tally: Tally = field(default_factory=Tally)
+    warnings: list[str] = field(default_factory=list)
+
+    def work(self, now: datetime) -> None:
+        # Asking for local workers overrides the job file's cluster.
+        cluster = self.options.cluster or (None if self.options.workers else self.job.cluster)
+        if cluster:
+            require_dask()
+        if self.options.stage in (None, "pull"):
+            with self._timed("pull"):
+                pull = Pull(self.url, self.run_id, self.job_id, self.job, now)
+                pull.run(full=self.options.full_pull)
+            self.tally.add(pull.tally)
+            self.warnings += pull.warnings
+            for warning in pull.warnings:
+                log.warning("%s", warning)
+            keep_up(self.url)
+        run = self._resolve()
+        if run is None:
+            return
+        workers: Workers = ClusterWorkers(cluster, run) if cluster else LocalWorkers(self.options.workers)
+        with closing(workers):
+            for stage, task, module in _PASSES:
+                if self.options.stage in (None, stage):
+                    with self._timed(stage):
+                        self._work_through(run, task, module, workers)
+
+    def record(self, **columns: Any) -> None:
+        columns |= self.tally
+        columns |= {"warning": "; ".join(self.warnings) or None, "definition": Jsonb(self.definition)}
+        changes = sql.SQL(", ").join(sql.SQL("{} = %s").format(sql.Identifier(name)) for name in columns)
+        with transaction(self.url) as connection:
+            statement = sql.SQL("update runs set {} where id = %s and status = 'running'").format(changes)
+            connection.execute(statement, [*columns.values(), self.run_id])
+
+    def _resolve(self) -> Run | None:
+        with guarded_transaction(self.url, self.run_id) as connection:
+            stored = read_job(connection, self.job_id, self.job)
+            if stored.calendar is None:
+                log.warning("Job %r has no actuals yet, so there is nothing to forecast.", self.job.name)
+                return None
+            plan, method_ids = register_plan(connection, self.job_id, self.job, stored.calendar)
+        self.definition |= _without_secrets(plan.definition())
+        self.record()
+        horizon = max(stored.longest_horizon, plan.horizon)
+        return Run(self.url, self.run_id, self.job_id, plan, method_ids, horizon)
+
+    @contextmanager
+    def _timed(self, stage: str) -> Iterator[None]:
+        started = time.monotonic()
+        try:
+            yield
+        finally:
+            self.tally[f"{stage}_seconds"] += time.monotonic() - started
+
+    def _work_through(self, run: Run, task: Task, module: ModuleType, workers: Workers) -> None:
+        pending = pending_series(run, task)
+        progress, lost = Progress(task.name.lower(), len(pending)), 0
+        while pending:
+            progress.advance(0)
+            try:
+                shared = workers.call(module.prepare, run, pending)
+                for shard, tally in workers.map(
+                    module.process, run, _shards(run, pending, workers.count), shared
+                ):
+                    self.tally.add(tally)
+                    progress.advance(len(shard.series))
+            except WorkerLost:
+                lost += 1
+                if lost == MOST_WORKERS_LOST:
+                    raise ForecombError(
+                        f"worker processes were killed {lost} times, perhaps for lack of memory. Finished shards "
+                        "are stored; try fewer --workers."
+                    ) from None
+                log.warning("A worker was killed. Its shard is run again.")
+            pending = pending_series(run, task)
+        if progress.total:
+            keep_up(self.url)
+        if task == Task.SCORE:
+            score.total_leaderboard(run)
+
+
+def _shards(run: Run, pending: Sequence[Pending], workers: int) -> list[Shard]:
+    def weight(series: Pending) -> float:
+        origins = series.newest - series.first_due + 1
+        if series.done is None and run.plan.backfill is not None:
+            origins = min(origins, run.plan.backfill + 1)
+        return series_weight(origins, series.newest - series.first_period + 1, run.plan.horizon)
+
+    return make_shards([series.id for series in pending], [weight(series) for series in pending], workers)
+
+
+def _without_secrets(settings: Any) -> Any:
+    if isinstance(settings, dict):
+        return {key: _without_secrets(value) for key, value in settings.items()}
+    if isinstance(settings, list | tuple):
+        return [_without_secrets(value) for value in settings]
+    return redact(settings).replace("\0", "") if isinstance(settings, str) else settings

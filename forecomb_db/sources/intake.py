@@ -1,0 +1,222 @@
+"""From a source's rows to periods on the job's calendar."""
+
+import pickle
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from forecomb_db.core.arrays import Bools, Floats, Ints
+from forecomb_db.core.calendar import DAY, Calendar, Times, calendar_for, infer_frequency
+from forecomb_db.errors import InputError
+from forecomb_db.job.spec import MAX_HORIZON, JobSpec
+from forecomb_db.sources.batch import Batch, Reading, Stamps
+
+MOST_KEY_COLUMNS = 8
+LONGEST_NAME = 500
+MOST_EMPTY_PERIODS = 100_000
+SAMPLE_SERIES, SAMPLE_ROWS = 500, 500_000
+IN_MEMORY_BYTES = 64 * 2**20
+
+
+@dataclass(frozen=True, slots=True)
+class Rows:
+    """Rows that have a value. Series and methods are positions in the spool's lists."""
+
+    series: Ints
+    periods: Ints
+    values: Floats
+    lines: Ints
+    methods: Ints
+    origins: Ints
+
+    def only(self, kept: Bools) -> "Rows":
+        return self if kept.all() else Rows(*(getattr(self, part.name)[kept] for part in fields(self)))
+
+
+def series_name(key: tuple[str, ...]) -> str:
+    """Several key columns are joined by " / ", and quoted where two keys could otherwise share a name."""
+    if len(key) == 1:
+        return key[0]
+    unclear = (" /", "/ ", '"')
+    return " / ".join(
+        '"' + part.replace('"', '""') + '"' if any(map(part.__contains__, unclear)) else part for part in key
+    )
+
+
+class Spool:
+    """A source read to its end and set aside, since its calendar may depend on all of its rows."""
+
+    def __init__(self, reading: Reading) -> None:
+        self.reading = reading
+        self.keys: dict[tuple[str, ...], int] = {}
+        self.methods: dict[str, int] = {}
+        self.rows = 0
+        self.watermark: str | None = None
+        self.warnings: set[str] = set()
+        self._sample: list[tuple[Ints, Stamps]] = []
+        self._sampled = self._batches = 0
+        # Unnamed and private to this process, which is the only one that reads it back.
+        self._file = tempfile.SpooledTemporaryFile(IN_MEMORY_BYTES)  # noqa: SIM115
+        if len(reading.key_columns) > MOST_KEY_COLUMNS:
+            raise InputError(f"{reading.place}: a series can have at most {MOST_KEY_COLUMNS} key columns")
+        for batch in reading.batches:
+            self._add(batch)
+        self.names = [series_name(key) for key in self.keys]
+        for name in (
+            name for name in [*self.names, *self.methods] if len(name) > LONGEST_NAME or "\0" in name
+        ):
+            raise InputError(
+                f"{reading.place}: the name {name[:60]!r} is over {LONGEST_NAME} characters, or holds a NUL"
+            )
+
+    def close(self) -> None:
+        self._file.close()
+
+    def choose_calendar(self, job: JobSpec, stored: Calendar | None, *, partial: bool = False) -> Calendar:
+        """The stored calendar if the job and its data still agree with it, else the one that the data shows."""
+        if not self.rows and stored is None:
+            raise InputError(f"{self.reading.place} has no rows with a value")
+        if not self.rows and stored is not None:
+            return stored
+        series = np.concatenate([series for series, _ in self._sample])
+        clock = np.concatenate([stamps.clock for _, stamps in self._sample])
+        offset = np.concatenate([stamps.offset for _, stamps in self._sample])
+        local = Calendar("daily", timezone=job.timezone).times(clock, offset)
+        frequency = job.frequency or self.reading.frequency or infer_frequency(series, local)
+        if stored is not None:
+            # A few rows say little about spacing, and a run of weekdays does not rule out weekends.
+            telling = not partial and len(series) - len(set(series)) >= 10
+            if telling and frequency and {frequency, stored.frequency} != {"daily", "business_daily"}:
+                refuse_changed_frequency(job, stored, frequency)
+            calendar = stored
+        elif frequency is None:
+            raise InputError(
+                f"{self.reading.place}: the periods do not show a regular frequency. Set `frequency` in a job "
+                'file, and, if several rows fall in one period, `duplicates = "sum"` under [source].'
+            )
+        else:
+            times = Calendar(frequency, timezone=job.timezone).times(clock, offset)
+            calendar = calendar_for(frequency, times, job.timezone)
+        if not calendar.within_day and "timezone" not in job.model_fields_set:
+            self._refuse_foreign_midnights(local[~np.isnan(offset)])
+        return calendar
+
+    def on_calendar(self, calendar: Calendar) -> Iterator[Rows]:
+        self._file.seek(0)
+        repeated: set[tuple[int, int]] = set()
+        for _ in range(self._batches):
+            batch, methods = pickle.load(self._file)
+            periods = self._periods(calendar, batch, batch.periods, repeated)
+            origins = periods - 1
+            if batch.origins is not None:
+                given = ~np.isnat(batch.origins.clock)
+                stated = _subset(batch, given)
+                origins[given] = self._periods(calendar, stated, stated.origins or stated.periods, None)
+                for at in np.flatnonzero((periods - origins < 1) | (periods - origins > MAX_HORIZON))[:1]:
+                    raise self._error(
+                        batch, at, f"the origin must lie 1 to {MAX_HORIZON} periods before the period"
+                    )
+            yield Rows(batch.series, periods, batch.values, batch.lines, methods, origins)
+
+    def conflict(
+        self, calendar: Calendar, name: str, period: int, lines: tuple[int, int], values: tuple[float, float]
+    ) -> InputError:
+        return InputError(
+            f"{self.reading.place}, {self.reading.row_word}s {lines[0]} and {lines[1]}: series {name!r} has two values "
+            f"for the {calendar.frequency} period {calendar.label(period)}, {values[0]:.15g} and {values[1]:.15g}. "
+            'Set `duplicates` to "sum", "mean" or "last", or name the missing key column in `series`.'
+        )
+
+    def stray_date(
+        self, calendar: Calendar, line: int, name: str, first: int, last: int, count: int
+    ) -> InputError:
+        return InputError(
+            f"{self.reading.place}, {self.reading.row_word} {line}: series {name!r} would run from "
+            f"{calendar.label(first)} to {calendar.label(last)}, with {last - first + 1 - count:,} empty periods "
+            f"around {count:,} values. Is this date wrong?"
+        )
+
+    def _add(self, batch: Batch) -> None:
+        self.watermark = batch.watermark or self.watermark
+        positions = np.array([self.keys.setdefault(key, len(self.keys)) for key in batch.keys], np.int64)
+        batch = _subset(replace(batch, series=positions[batch.series], keys=[]), ~np.isnan(batch.values))
+        methods = np.zeros(len(batch.values), np.int64)
+        if batch.methods is not None:
+            methods[:] = [self.methods.setdefault(name, len(self.methods)) for name in batch.methods.tolist()]
+        if not len(batch.values):
+            return
+        if self._sampled < SAMPLE_ROWS:
+            sample = _subset(batch, (batch.series < SAMPLE_SERIES) | (not self._sample))
+            self._sample.append((sample.series, sample.periods))
+            self._sampled += len(sample.series)
+        pickle.dump((replace(batch, methods=None), methods), self._file)
+        self._batches += 1
+        self.rows += len(batch.values)
+
+    def _periods(
+        self, calendar: Calendar, batch: Batch, stamps: Stamps, repeated: set[tuple[int, int]] | None
+    ) -> Ints:
+        times = calendar.times(stamps.clock, stamps.offset)
+        if len(unclear := np.flatnonzero(np.isnat(times))):
+            summer = np.ones(len(unclear), bool)
+            if repeated is not None and batch.origins is None and not self.methods:
+                for place, at in enumerate(unclear):
+                    seen = (int(batch.series[at]), int(stamps.clock[at].astype(np.int64)))
+                    summer[place] = seen not in repeated
+                    repeated.add(seen)
+            times[unclear] = calendar.to_utc(stamps.clock[unclear], summer)
+            for at in np.flatnonzero(np.isnat(times))[:1]:
+                raise self._error(
+                    batch, at, f"the clocks in {calendar.timezone} skipped this time. Check `timezone`"
+                )
+            self.warnings.add(
+                f"{self.reading.place} has times without an offset in the hour that {calendar.timezone} repeats; "
+                "the first row of each was taken as the earlier"
+            )
+        if calendar.frequency == "business_daily":
+            for at in np.flatnonzero(~np.is_busday(times.astype("datetime64[D]")))[:1]:
+                raise self._error(batch, at, 'a weekend in a business_daily job. Use `frequency = "daily"`')
+        periods = calendar.periods(times)
+        for at in np.flatnonzero(np.abs(periods) > 2**30)[:1]:
+            raise self._error(batch, at, "the date is too far away")
+        return periods
+
+    def _refuse_foreign_midnights(self, instants: Times) -> None:
+        """Midnight east of Greenwich is the day before in UTC, and would silently fall in the wrong period."""
+        times_of_day = np.unique(instants.astype(np.int64) % DAY)
+        if 0 < len(times_of_day) <= 2 and times_of_day[-1] >= 10 * 3600 and not (times_of_day % 900).any():
+            hours, minutes = divmod(int(times_of_day[-1]) // 60, 60)
+            raise InputError(
+                f"{self.reading.place}: periods are stamped {hours}:{minutes:02} UTC, which may be midnight of the "
+                'next day where the data was made. Set `timezone` in the job, to "UTC" if the dates are right.'
+            )
+
+    def _error(self, batch: Batch, at: int, text: str) -> InputError:
+        period = str(batch.periods.clock[at]).replace("T00:00:00", "").replace("T", " ")
+        where = f"{self.reading.place}, {self.reading.row_word} {batch.lines[at]}"
+        return InputError(f"{where}: series {self.names[batch.series[at]]!r}, period {period}: {text}.")
+
+
+def refuse_changed_frequency(job: JobSpec, stored: Calendar, frequency: str | None) -> None:
+    if frequency is not None and frequency != stored.frequency:
+        raise InputError(
+            f"job {job.name!r} is stored with frequency {stored.frequency!r}, and cannot change to {frequency!r}. "
+            f'Give the job a new `name` to start afresh, or set `frequency = "{stored.frequency}"`.'
+        )
+
+
+def _subset(batch: Batch, kept: Bools) -> Batch:
+    def stamps(all_rows: Stamps) -> Stamps:
+        return Stamps(all_rows.clock[kept], all_rows.offset[kept])
+
+    return replace(
+        batch,
+        series=batch.series[kept],
+        periods=stamps(batch.periods),
+        values=batch.values[kept],
+        lines=batch.lines[kept],
+        methods=None if batch.methods is None else batch.methods[kept],
+        origins=None if batch.origins is None else stamps(batch.origins),
+    )
