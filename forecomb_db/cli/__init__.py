@@ -16,7 +16,7 @@ from forecomb_db.errors import ForecombError
 
 app = typer.Typer(
     help="Forecast combination on PostgreSQL. Start with `forecomb demo`.",
-    add_completion=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import re
 from contextlib import closing
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from forecomb_db.cli.common import Horizon
+from forecomb_db.cli.settings import JobName, Settings, job_keys
 from forecomb_db.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -43,7 +45,12 @@ settle = "0d"  # wait this long after a period ends before using it; "off" takes
 """
 
 
-def init(file: Annotated[Path, typer.Argument(help="A data file.")], horizon: Horizon = None) -> None:
+def init(
+    file: Annotated[Path, typer.Argument(help="A data file.")],
+    horizon: Horizon = None,
+    name: JobName = None,
+    settings: Settings = None,
+) -> None:
     """Print the job inferred from a data file, as a commented job file."""
     from forecomb_db.job.defaults import defaults_for
     from forecomb_db.job.job import load_spec
@@ -52,7 +59,7 @@ def init(file: Annotated[Path, typer.Argument(help="A data file.")], horizon: Ho
 
     if file.suffix.lower() == ".toml":
         raise InputError(f"{file} is a job file already. Give `init` a data file.")
-    job = load_spec(file, {} if horizon is None else {"horizon": horizon})
+    job = load_spec(file, job_keys(horizon, name, settings))
     with read(job.source, store_url="") as reading, closing(Spool(reading)) as spool:
         calendar = spool.choose_calendar(job, None)
     log.info("%s", reading.note)
@@ -63,10 +70,33 @@ def init(file: Annotated[Path, typer.Argument(help="A data file.")], horizon: Ho
         "horizon": job.horizon,
         "file": str(file),
     }
-    settings = "\n".join(
+    inferred = "\n".join(
         f"{key} = {_toml(value)}" for key, value in reading.settings.items() if value is not None
     )
-    print(TEMPLATE.format(settings=settings, **{key: _toml(value) for key, value in values.items()}), end="")
+    text = TEMPLATE.format(settings=inferred, **{key: _toml(value) for key, value in values.items()})
+    given = job.model_dump(mode="json", by_alias=True, exclude_unset=True, exclude={"source": {"file"}})
+    print(_with_keys(text, given), end="")
+
+
+def _with_keys(text: str, keys: dict[str, Any]) -> str:
+    """The job file with these keys, each in place of its line or of its commented default."""
+    top, *rest = re.split(r"^(?:# )?\[(\w+)\](?=\s)", text, flags=re.MULTILINE)
+    tables = dict(zip(rest[::2], rest[1::2], strict=True))
+    for key, value in keys.items():
+        if key not in tables:
+            top = _with_line(top, key, value)
+            continue
+        for inner, setting in value.items():
+            tables[key] = _with_line(tables[key], inner, setting)
+    unused = {name for name in tables if f"\n# [{name}]" in text} - keys.keys()
+    return top + "".join(f"{'# ' if name in unused else ''}[{name}]{body}" for name, body in tables.items())
+
+
+def _with_line(section: str, key: str, value: Any) -> str:
+    line = f"{key} = {_toml(value)}"
+    setting = rf'^(# )?{key} = ("(\\.|[^"\\])*"|[^"\n])*?(?=  # |$)'
+    changed, found = re.subn(setting, lambda _: line, section, flags=re.MULTILINE)
+    return changed if found else section.replace("\n", f"\n{line}\n", 1)
 
 
 def _toml(value: Any) -> str:

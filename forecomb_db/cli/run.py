@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from forecomb_db.cli.common import Database, Horizon
+from forecomb_db.cli.settings import JobName, Settings, job_keys
 from forecomb_db.cli.terminal import print_query
 
 SHOWN_FORECASTS = 24
@@ -14,6 +15,8 @@ SHOWN_FORECASTS = 24
 def run(
     file: Annotated[Path, typer.Argument(help="A job file (.toml), or a data file to infer a job from.")],
     horizon: Horizon = None,
+    name: JobName = None,
+    settings: Settings = None,
     as_of: Annotated[
         str | None, typer.Option(metavar="TIME", help="Set the clock, such as 2024-03-01.")
     ] = None,
@@ -34,7 +37,7 @@ def run(
     """Pull, forecast, combine and score whatever is pending."""
     from forecomb_db import Job, Store
 
-    job = Job(file) if horizon is None else Job(file, horizon=horizon)
+    job = Job(file, **job_keys(horizon, name, settings))
     with Store(db) as store:
         done = store.run(job, as_of=as_of, stage=stage, workers=workers, cluster=cluster, full_pull=full_pull)
         print(f"Run {done['run_id']} of {job.name}: {summary(done)}.")

@@ -18,7 +18,8 @@ class Job:
 
     `Job("sales.toml")` reads a job file, and `Job("sales.csv")` infers a job from a data file. Keywords
     are the job file's top-level keys and replace the file's: `Job("sales.csv", horizon=6)`, or, with no
-    file, `Job(name="sales", source={"table": "mart.sales"})`.
+    file, `Job(name="sales", source={"table": "mart.sales"})`. A dotted keyword, such as `source.value`,
+    replaces one key of a table, and None gives a key its default.
     """
 
     def __init__(self, path: str | os.PathLike[str] | None = None, /, **keys: Any) -> None:
@@ -33,23 +34,48 @@ class Job:
 
 
 def load_spec(path: Path | None, keys: Mapping[str, Any]) -> JobSpec:
-    table: dict[str, Any] = {}
-    if path is not None:
-        is_job_file = path.suffix.lower() == ".toml"
-        table = _read_toml(path) if is_job_file else {"source": {"file": path.name}}
-        table = _with_absolute_files({"name": _stem(path)} | table, path.parent)
-        if not is_job_file and not path.is_file():
-            raise InputError(f"{path}: no such file")
-    table |= _with_absolute_files(keys, Path())
-    if "name" not in table and isinstance(table.get("source"), Mapping) and "file" in table["source"]:
-        table["name"] = _stem(Path(str(table["source"]["file"])))
     place = "job" if path is None else str(path)
+    table: dict[str, Any] = {}
+    if path is not None and not is_data_file(path):
+        table = _with_absolute_files(_read_toml(path), path.parent)
+    for key, value in keys.items():
+        table = _with_key(table, key.split("."), value, place)
+    if path is not None and is_data_file(path):
+        if not path.is_file():
+            raise InputError(f"{path}: no such file")
+        source = table.get("source", {})
+        if isinstance(source, Mapping) and not source.keys() & {"file", "query", "table"}:
+            table["source"] = {**source, "file": path.absolute()}
+    table = _with_absolute_files(table, Path())
+    if path is not None:
+        table.setdefault("name", _stem(path))
+    elif isinstance(table.get("source"), Mapping) and "file" in table["source"]:
+        table.setdefault("name", _stem(Path(str(table["source"]["file"]))))
     spec = validated(JobSpec, table, place)
     try:
         check_methods(spec)
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
     return spec
+
+
+def is_data_file(path: Path) -> bool:
+    return path.suffix.lower() != ".toml"
+
+
+def _with_key(table: Mapping[str, Any], parts: list[str], value: Any, place: str) -> dict[str, Any]:
+    key, *inner = parts
+    if inner:
+        if key not in table and value is None:
+            return dict(table)
+        if not isinstance(table.get(key, {}), Mapping):
+            raise InputError(
+                f"{place}: {key} is not a table, so it has no key {inner[0]!r}. Set it as a whole."
+            )
+        value = _with_key(table.get(key, {}), inner, value, place)
+    if value is None and key in table:
+        return {name: kept for name, kept in table.items() if name != key}
+    return dict(table) if value is None else {**table, key: value}
 
 
 def _stem(path: Path) -> str:
@@ -77,4 +103,4 @@ def _with_absolute_files(table: Mapping[str, Any], folder: Path) -> dict[str, An
             return {**source, "file": str((folder / Path(source["file"]).expanduser()).absolute())}
         return source
 
-    return {key: located(value) if key in ("source", "external") else value for key, value in table.items()}
+    return {key: located(value) for key, value in table.items()}
