@@ -11,7 +11,7 @@ import shutil
 import stat
 import subprocess
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from importlib.util import find_spec
 from pathlib import Path
@@ -22,7 +22,6 @@ from platformdirs import user_data_path
 from psycopg import pq
 from psycopg.conninfo import make_conninfo
 
-from forecomb_db.core.arrays import stable_hash
 from forecomb_db.errors import ForecombError, InputError
 from forecomb_db.store.service_user import let_through, service_user
 
@@ -32,7 +31,8 @@ LOOPBACK, USUAL_PORT = "127.0.0.1", 5432
 LONGEST_SOCKET_FOLDER = 85
 WAIT_SECONDS = 600
 START_ATTEMPTS = 20
-_PID, _PORT, _ADDRESS = 0, 3, 5  # lines of postmaster.pid
+POLL_SECONDS = 0.002
+_PID, _PORT, _ADDRESS, _STATUS = 0, 3, 5, 7  # lines of postmaster.pid
 _SETTINGS = """
 unix_socket_permissions = 0700
 shared_buffers = 256MB
@@ -65,6 +65,8 @@ class EmbeddedServer:
         self.sockets = self.home / "socket"
         unquotable = set(str(self.home)) & set(",\"'\\") or not str(self.home).isprintable()
         if unquotable or len(bytes(self.sockets)) > LONGEST_SOCKET_FOLDER:
+            from forecomb_db.core.arrays import stable_hash
+
             self.sockets = Path("/tmp") / f"forecomb-{stable_hash(self.home):x}"
         self._held = self.home / "held"
         """Exists from `hold` to `stop`, and names the TCP port if one was asked for."""
@@ -203,7 +205,8 @@ class EmbeddedServer:
         for attempts_left in reversed(range(START_ATTEMPTS)):
             self._forget_dead_server()
             try:
-                self._run("pg_ctl", "start", "--log", "server.log", f"--timeout={WAIT_SECONDS}")
+                options = ("-p", str(program("postgres")), "--log", "server.log", f"--timeout={WAIT_SECONDS}")
+                self._run("pg_ctl", "start", *options, until=self._ready)
                 return
             except ForecombError as error:
                 # The processes of a server that crashed take a moment to go.
@@ -212,6 +215,10 @@ class EmbeddedServer:
                 time.sleep(0.5)
                 if self.running:  # a command that was killed had just started it
                     return
+
+    def _ready(self) -> bool:
+        # The file alone may be a crashed server's.
+        return self._fact(_STATUS).strip() == "ready" and self.running
 
     def _forget_dead_server(self) -> None:
         """PostgreSQL takes a zombie, or a stranger that now has the number, for its former self."""
@@ -232,7 +239,10 @@ class EmbeddedServer:
 
     def _stop(self) -> None:
         if self._ping() in (pq.Ping.OK, pq.Ping.REJECT):
-            self._run("pg_ctl", "stop", "--mode=fast", f"--timeout={WAIT_SECONDS}")
+            # The server removes its process file last, after its final checkpoint.
+            self._run(
+                "pg_ctl", "stop", "--mode=fast", f"--timeout={WAIT_SECONDS}", until=lambda: not self.pid
+            )
 
     def _own_folder(self, folder: Path) -> None:
         """Make a folder that only the server's user can enter: whoever reaches the socket is trusted."""
@@ -250,7 +260,10 @@ class EmbeddedServer:
             user = service_user()
             os.chown(path, user.pw_uid, user.pw_gid, follow_symlinks=False)
 
-    def _run(self, name: str, *arguments: str, data: Path | None = None) -> None:
+    def _run(
+        self, name: str, *arguments: str, data: Path | None = None, until: Callable[[], bool] | None = None
+    ) -> None:
+        """Run a program to its end, or `until` its work is seen to be done: pg_ctl looks only every 0.1 s."""
         data = data or self.data
         log = data / "server.log"
         logged = log.stat().st_size if log.exists() else 0
@@ -258,18 +271,25 @@ class EmbeddedServer:
         if os.geteuid() == 0:
             user = service_user()
             identity = {"user": user.pw_uid, "group": user.pw_gid, "extra_groups": []}
-        done = subprocess.run(
+        with subprocess.Popen(
             [program(name), *arguments],
             # A bare environment: the server must not inherit the warehouse's password, or a stray PGPORT.
             env={"PGDATA": str(data), "PATH": os.defpath, "LC_ALL": "C"},
             cwd=data,
             stdin=subprocess.DEVNULL,
-            capture_output=True,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.PIPE,
             text=True,
             start_new_session=True,
             **identity,
-        )
-        if done.returncode:
-            said = (log.read_bytes()[logged:].decode(errors="replace") if log.exists() else "") or done.stderr
+        ) as process:
+            while until is not None and process.poll() is None:
+                if until():
+                    process.kill()
+                    return
+                time.sleep(POLL_SECONDS)
+            complaint = process.communicate()[1]
+        if process.returncode:
+            said = (log.read_bytes()[logged:].decode(errors="replace") if log.exists() else "") or complaint
             lines = [re.sub(r".*?(LOG|FATAL|HINT|WARNING): +", "", line) for line in said.splitlines()[-6:]]
             raise ForecombError(f"the embedded PostgreSQL in {data} failed: {'; '.join(lines)}")

@@ -1,16 +1,19 @@
 """PostgreSQL refuses to run as root. Under root, the embedded server runs as a system user without a login."""
 
+import fcntl
 import logging
 import os
 import pwd
 import stat
 import struct
 import subprocess
+from contextlib import suppress
 from pathlib import Path
 
 from forecomb_db.errors import ForecombError
 
 NAME = "forecomb-db"
+CREATION_LOCK = Path("/var/run/forecomb-db.lock")
 log = logging.getLogger(__name__)
 
 # Linux's binary form of an access control list: a version, then (tag, permissions, id) in rising order.
@@ -19,30 +22,31 @@ _OWNER, _USER, _GROUP, _MASK, _OTHER, _NO_ID = 1, 2, 4, 16, 32, 0xFFFFFFFF
 
 
 def service_user() -> pwd.struct_passwd:
+    with suppress(KeyError):
+        return pwd.getpwnam(NAME)
     failure = ""
-    for _ in range(3):
-        try:
-            return pwd.getpwnam(NAME)
-        except KeyError:
-            command = [
-                "useradd",
-                "--system",
-                "--no-create-home",
-                "--home-dir",
-                "/",
-                "--shell",
-                "/bin/false",
-                NAME,
-            ]
-            path = os.pathsep.join([os.environ.get("PATH", ""), "/usr/sbin", "/sbin"])
-            try:
-                failure = subprocess.run(command, capture_output=True, text=True, env={"PATH": path}).stderr
-            except OSError as error:
-                failure = str(error)
+    try:
+        # useradd looks for the name before it takes its own lock. So a second one would give the user another
+        # number, while the first caller already runs under the old one.
+        with open(os.open(CREATION_LOCK, os.O_WRONLY | os.O_CREAT, 0o600), "w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            for _ in range(3):
+                with suppress(KeyError):
+                    return pwd.getpwnam(NAME)
+                failure = _add_user()
+    except OSError as error:
+        failure = str(error)
     raise ForecombError(
         f"PostgreSQL cannot run as root, and the system user {NAME!r} could not be made ({failure.strip()}). "
         "Run forecomb as an ordinary user, or name a server with --db."
     )
+
+
+def _add_user() -> str:
+    """Returns useradd's complaint, if any."""
+    command = ["useradd", "--system", "--no-create-home", "--home-dir", "/", "--shell", "/bin/false", NAME]
+    path = os.pathsep.join([os.environ.get("PATH", ""), "/usr/sbin", "/sbin"])
+    return subprocess.run(command, capture_output=True, text=True, env={"PATH": path}).stderr
 
 
 def let_through(user: pwd.struct_passwd, target: Path) -> None:

@@ -2,12 +2,14 @@ import os
 import stat
 import subprocess
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import psutil
 import pytest
 
 from forecomb_db import ForecombError
+from forecomb_db.store import service_user as users
 from forecomb_db.store.embedded import EmbeddedServer
 from forecomb_db.store.service_user import service_user
 from tests.conftest import temporary_home
@@ -139,3 +141,18 @@ def test_under_root_only_the_servers_user_is_let_through_and_it_cannot_list(serv
         False,
         False,
     )
+
+
+def test_commands_that_start_together_make_the_servers_user_once(tmp_path, monkeypatch):
+    accounts, numbers = {}, iter(range(999, 0, -1))
+
+    def add_user():
+        time.sleep(0.05)  # useradd has seen that the name is free, and now waits for its lock
+        accounts[users.NAME] = next(numbers)
+        return ""
+
+    monkeypatch.setattr(users, "CREATION_LOCK", tmp_path / "lock")
+    monkeypatch.setattr(users, "_add_user", add_user)
+    monkeypatch.setattr(users.pwd, "getpwnam", accounts.__getitem__)
+    with ThreadPoolExecutor(4) as threads:
+        assert list(threads.map(lambda _: service_user(), range(4))) == [999] * 4
