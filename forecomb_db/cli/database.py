@@ -142,14 +142,13 @@ def _admit(store_url: str, address: str, name: str, chosen: str | None = None) -
 
 
 def _reader_url(address: str, name: str, password: str | None = None) -> str:
-    from sqlalchemy import URL
-
     from forecomb_db.store.connection import parse_url
 
     # Only what locates the server: other settings may be the owner's credentials.
     server = parse_url(address)
-    kept = {key: value for key, value in server.query.items() if key in ("host", "port", "dbname", "sslmode")}
-    reader = URL.create("postgresql", name, password, server.host, server.port, server.database, kept)
+    locating = ("host", "port", "dbname", "sslmode", "target_session_attrs")
+    kept = {key: value for key, value in server.query.items() if key in locating}
+    reader = server.set(scheme="postgresql", username=name, password=password, query=kept)
     return reader.render_as_string(hide_password=False)
 
 

@@ -23,7 +23,7 @@ from forecomb_db.errors import InputError
 from forecomb_db.store import migrate
 from forecomb_db.store.connection import Connection, transaction
 from forecomb_db.store.queries import query
-from forecomb_db.store.tables import SCHEMA, VIEW_SCHEMA
+from forecomb_db.store.schemas import SCHEMA, VIEW_SCHEMA
 
 MANIFEST = "forecomb-backup.json"
 BLOCK = 1 << 20

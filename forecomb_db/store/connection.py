@@ -5,12 +5,11 @@ from contextlib import contextmanager
 from typing import Any
 
 import psycopg
-from sqlalchemy import URL, make_url
-from sqlalchemy.exc import ArgumentError
 
 from forecomb_db.core.redaction import redact, remember_secret
+from forecomb_db.core.urls import Url
 from forecomb_db.errors import ForecombError, InputError
-from forecomb_db.store.tables import SCHEMA
+from forecomb_db.store.schemas import SCHEMA
 
 Connection = psycopg.Connection[tuple[Any, ...]]
 
@@ -25,26 +24,22 @@ _DEFAULTS = {
 }
 
 
-def parse_url(url: str) -> URL:
+def parse_url(url: str) -> Url:
     remember_secret(url)
     example = "postgresql://user:password@host/database"
     try:
-        parsed = make_url(url)
-    except (ArgumentError, ValueError):
+        parsed = Url.parse(url)
+    except ValueError:
         raise InputError(f"the store's URL cannot be read. It should look like {example}") from None
-    if parsed.get_backend_name() not in ("postgresql", "postgres"):
-        raise InputError(f"the store must be PostgreSQL, not {parsed.get_backend_name()}: {example}")
+    if parsed.backend not in ("postgresql", "postgres"):
+        raise InputError(f"the store must be PostgreSQL, not {parsed.backend}: {example}")
     if "@" in (parsed.host or ""):
         raise InputError("the store's URL has an @ in its password. Write it as %40.")
     return parsed
 
 
 def connect(url: str) -> Connection:
-    parsed = parse_url(url)
-    settings: dict[str, Any] = _DEFAULTS | parsed.translate_connect_args(username="user", database="dbname")
-    settings |= {
-        key: value if isinstance(value, str) else ",".join(value) for key, value in parsed.query.items()
-    }
+    settings: dict[str, Any] = _DEFAULTS | parse_url(url).libpq_settings()
     try:
         return psycopg.connect(prepare_threshold=None, **settings)
     except psycopg.Error as error:

@@ -10,7 +10,7 @@ import psycopg
 from forecomb_db.errors import ForecombError
 from forecomb_db.store.connection import Connection, connect, reason, transaction
 from forecomb_db.store.queries import row
-from forecomb_db.store.tables import SCHEMA, VIEW_SCHEMA
+from forecomb_db.store.schemas import SCHEMA, VIEW_SCHEMA
 
 _PACKAGE = Path(__file__).parents[1]
 # A wheel carries the migrations inside the package; a checkout keeps them at its top.

@@ -11,7 +11,7 @@ from forecomb_db.store.connection import Connection, connect, parse_url, reason,
 from forecomb_db.store.embedded import CLUSTER_NAME
 from forecomb_db.store.migrate import stored_format
 from forecomb_db.store.queries import query, row
-from forecomb_db.store.tables import SCHEMA, VIEW_SCHEMA
+from forecomb_db.store.schemas import SCHEMA, VIEW_SCHEMA
 
 log = logging.getLogger(__name__)
 

@@ -29,8 +29,8 @@ from sqlalchemy import (
 )
 from sqlalchemy.dialects.postgresql import JSONB
 
-SCHEMA = "forecomb_store"
-VIEW_SCHEMA = "forecomb"
+from forecomb_db.store.schemas import SCHEMA
+
 metadata = MetaData(schema=SCHEMA)
 
 

@@ -11,7 +11,7 @@ from forecomb_db.core.options import suggestion
 from forecomb_db.errors import ForecombError, InputError
 from forecomb_db.store.connection import reason, transaction
 from forecomb_db.store.readers import connect_read_only
-from forecomb_db.store.tables import VIEW_SCHEMA
+from forecomb_db.store.schemas import VIEW_SCHEMA
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -60,7 +60,7 @@ def test_the_containers_command_and_health_check(database_url, tmp_path):
     moved = {"/jobs/example.toml": ROOT / "jobs/example.toml", "0.0.0.0:9187": "127.0.0.1:0"}
     url = parse_url(database_url)
     environment = os.environ | {
-        "FORECOMB_DATABASE_URL": url._replace(password=None).render_as_string(),
+        "FORECOMB_DATABASE_URL": url.set(password=None).render_as_string(),
         "PGPASSWORD": url.password,
         "no_proxy": "127.0.0.1",
     }

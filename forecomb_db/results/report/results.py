@@ -12,7 +12,7 @@ from psycopg.rows import namedtuple_row
 from forecomb_db.core.options import suggestion
 from forecomb_db.errors import InputError
 from forecomb_db.store.connection import Connection, transaction
-from forecomb_db.store.tables import VIEW_SCHEMA
+from forecomb_db.store.schemas import VIEW_SCHEMA
 
 Row = Any
 """A named tuple with a query's columns."""
