@@ -1,17 +1,16 @@
 """Decorators for compiled kernels: one set of options, a cache on disk, and a notice while compiling."""
 
 import logging
-import os
-import stat
-import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import caching, event
+from numba.core.runtime import rtsys
 
 from forecomb_db.core.arrays import Floats
+from forecomb_db.numerics import cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 log = logging.getLogger(__name__)
@@ -28,16 +27,10 @@ _REORDERING: dict[str, Any] = _OPTIONS | {"fastmath": {"contract", "reassoc"}}
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use and cache beside the source, else in the user's cache, else in a temporary folder.
-
-    numba notices a change to the kernel's own file only: after editing a helper that a kernel in another
-    file calls, touch that file too.
-    """
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:
-        numba.config.CACHE_DIR = _private_temporary_folder()  # type: ignore[attr-defined]
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    """Compile on first use, and keep the machine code on disk."""
+    dispatcher: Any = numba.njit(**_OPTIONS)(function)
+    dispatcher._cache = _Cache(function)
+    return cast(Function, dispatcher)
 
 
 def inlined(function: Function) -> Function:
@@ -54,14 +47,40 @@ def dot(left: Floats, right: Floats) -> float:
     return total
 
 
-def _private_temporary_folder() -> str:
-    # The cache holds code, so it must not be a folder that another user can write to.
-    folder = Path(tempfile.gettempdir()) / f"forecomb-kernels-{os.getuid()}"
-    folder.mkdir(mode=0o700, exist_ok=True)
-    found = folder.lstat()
-    if stat.S_ISDIR(found.st_mode) and found.st_uid == os.getuid() and not found.st_mode & 0o077:
-        return str(folder)
-    return tempfile.mkdtemp(prefix="forecomb-kernels-")
+class _Locator(caching._CacheLocator):
+    def __init__(self, source: Path) -> None:
+        self.folder = cache.folder_of(source)
+
+    @classmethod
+    def from_function(cls, py_func: Any, py_file: str) -> "_Locator":
+        return cls(Path(py_file))
+
+    def get_cache_path(self) -> str:
+        return str(self.folder)
+
+    def get_source_stamp(self) -> str:
+        return self.folder.name
+
+    def get_disambiguator(self) -> str:
+        return "kernel"
+
+
+class _Results(caching.CompileResultCacheImpl):
+    _locator_classes = (_Locator,)  # type: ignore[assignment]
+
+
+class _Cache(caching.FunctionCache):
+    _impl_class = _Results
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        # numba would first import its whole compiler and SciPy. Machine code needs only the memory manager.
+        rtsys.initialize(target_context)
+        return self._load_overload(sig, target_context)
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        if not Path(self.cache_path).exists():
+            cache.remove_unused()
+        super().save_overload(sig, data)
 
 
 class _CompileNotice(event.Listener):
