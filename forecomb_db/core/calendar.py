@@ -6,7 +6,6 @@ from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from forecomb_db.core.arrays import Floats, Ints
@@ -107,12 +106,18 @@ class Calendar:
         # Stamps that are all midnight name dates, in whichever zone they were written.
         if not (clock[aware].astype(np.int64) % DAY).any():
             return clock
+        if self.timezone == "UTC":
+            return times
+        import pandas as pd
+
         local = pd.DatetimeIndex(times[aware]).tz_localize(UTC).tz_convert(ZoneInfo(self.timezone))
         times[aware] = local.tz_localize(None).to_numpy()
         return times
 
     def to_utc(self, clock: Times, summer: NDArray[np.bool_] | None = None) -> Times:
         """Wall-clock times in UTC. `summer` settles the repeated hour; without it that hour is NaT."""
+        import pandas as pd
+
         local = pd.DatetimeIndex(clock).tz_localize(
             ZoneInfo(self.timezone), ambiguous="NaT" if summer is None else summer, nonexistent="NaT"
         )

@@ -3,12 +3,13 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
+from typing import TYPE_CHECKING
 
 from forecomb_db.job.source import ReadingSpec
 from forecomb_db.sources.batch import Reading
-from forecomb_db.sources.frames import read_frame
 
-__all__ = ["read", "read_frame"]
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @contextmanager
@@ -29,3 +30,9 @@ def read(
 
         with read_query(spec, store_url, since, watermark) as reading:
             yield reading
+
+
+def read_frame(df: "pd.DataFrame") -> Reading:
+    from forecomb_db.sources import frames
+
+    return frames.read_frame(df)

@@ -14,7 +14,7 @@ import xlsxwriter
 
 from forecomb_db.errors import InputError
 from forecomb_db.sources import limits
-from forecomb_db.sources.reader import read_frame
+from forecomb_db.sources.frames import read_frame
 from tests.sources.reading import read_file, rows_of
 
 JAN, FEB = date(2024, 1, 1), date(2024, 2, 1)
