@@ -1,21 +1,18 @@
 """The `[source]` and `[[external]]` tables of a job file."""
 
 import codecs
-import os
-import re
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, field_serializer, field_validator, model_validator
 
 from forecomb_db.core.options import Options
-from forecomb_db.errors import InputError
+from forecomb_db.core.redaction import MASK, masked_url
+from forecomb_db.job.values import expanded, seconds_in
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal[".", ","]
 Layout = Literal["long", "series_in_columns", "periods_in_columns"]
 
-_SECONDS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400, "w": 604800}
-_DURATION = re.compile(rf"([0-9]{{1,6}}) ?({'|'.join(_SECONDS)})")
 _FILE_KEYS = ("sheet", "encoding", "delimiter", "header")
 
 
@@ -26,6 +23,7 @@ class ReadingSpec(Options):
     query: str | None = Field(None, min_length=1)
     table: str | None = Field(None, min_length=1)
     url: str | None = Field(None, min_length=1, repr=False)
+    connect_args: dict[str, Any] | None = Field(None, repr=False)
 
     series: str | tuple[str, ...] | None = None
     period: str | tuple[str, ...] | None = None
@@ -67,22 +65,26 @@ class ReadingSpec(Options):
     def _one_place(self) -> Self:
         if sum(place is not None for place in (self.file, self.query, self.table)) != 1:
             raise ValueError("give exactly one of file, query and table")
-        if self.file is not None and self.url is not None:
-            raise ValueError("url goes with query or table, not with file")
+        for key in ("url", "connect_args"):
+            if self.file is not None and getattr(self, key) is not None:
+                raise ValueError(f"{key} goes with query or table, not with file")
         for key in _FILE_KEYS:
             if self.file is None and getattr(self, key) is not None:
                 raise ValueError(f"{key} goes with file, not with query or table")
         return self
 
+    # The JSON form is the one that is stored, and readers see it.
+    @field_serializer("url", when_used="json-unless-none")
+    def _masked_url(self, url: str) -> str:
+        return masked_url(url)
+
+    @field_serializer("connect_args", when_used="json-unless-none")
+    def _masked_arguments(self, arguments: dict[str, Any]) -> dict[str, str]:
+        return dict.fromkeys(arguments, MASK)
+
     def expanded_url(self) -> str | None:
         """`url` with each ${NAME} taken from the environment."""
-
-        def variable(match: re.Match[str]) -> str:
-            if not os.environ.get(match[1]):
-                raise InputError(f"url uses the environment variable {match[1]}, which is not set.")
-            return os.environ[match[1]]
-
-        return None if self.url is None else re.sub(r"\$\{(\w+)\}", variable, self.url)
+        return expanded(self.url, "url")
 
 
 class SourceSpec(ReadingSpec):
@@ -97,7 +99,7 @@ class SourceSpec(ReadingSpec):
     @field_validator("settle")
     @classmethod
     def _duration(cls, text: str) -> str:
-        if text != "off" and not _DURATION.fullmatch(text):
+        if text != "off" and seconds_in(text) is None:
             raise ValueError('should be a time such as "0d", "36h" or "15min", or "off"')
         return text
 
@@ -113,8 +115,7 @@ class SourceSpec(ReadingSpec):
     @property
     def settle_seconds(self) -> int | None:
         """How long after its end a period counts; None takes every row."""
-        match = _DURATION.fullmatch(self.settle)
-        return int(match[1]) * _SECONDS[match[2]] if match else None
+        return seconds_in(self.settle)
 
 
 class ExternalSpec(ReadingSpec):

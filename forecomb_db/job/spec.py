@@ -3,12 +3,14 @@
 from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import AfterValidator, Field, StrictBool, field_validator
+from pydantic import AfterValidator, Field, StrictBool, field_serializer, field_validator
 
 from forecomb_db.core.calendar import checked_frequency
 from forecomb_db.core.options import Options, suggestion
+from forecomb_db.core.redaction import MASK
 from forecomb_db.job.schedule import ScheduleSpec
 from forecomb_db.job.source import ExternalSpec, SourceSpec
+from forecomb_db.job.values import VARIABLE, TimeLimit
 
 MAX_HORIZON = 2000
 
@@ -49,6 +51,9 @@ class JobSpec(Options):
     horizon: int = Field(default=1, strict=True, ge=1, le=MAX_HORIZON)
     timezone: str = "UTC"
     cluster: Name | None = None
+    timeout: TimeLimit = "24h"
+    frozen_after: TimeLimit | None = None
+    webhook: str | None = Field(None, repr=False)
     source: SourceSpec
     forecast: ForecastSpec = ForecastSpec()
     combine: CombineSpec = CombineSpec()
@@ -56,6 +61,20 @@ class JobSpec(Options):
     external: list[ExternalSpec] = Field(default_factory=list)
     schedule: ScheduleSpec | None = None
     retention: RetentionSpec | None = None
+
+    @field_validator("webhook")
+    @classmethod
+    def _web_address(cls, url: str | None) -> str | None:
+        if url is not None and not url.startswith(("https://", "http://", "${")):
+            raise ValueError(
+                'should start with https:// or http://, or be a variable such as "${WEBHOOK_URL}"'
+            )
+        return url
+
+    @field_serializer("webhook", when_used="json-unless-none")
+    def _masked_webhook(self, url: str) -> str:
+        """Whoever knows the address can post to it."""
+        return url if VARIABLE.fullmatch(url) else MASK
 
     @field_validator("timezone")
     @classmethod

@@ -70,6 +70,16 @@ jobs = Table(
     Column("last_period", Integer),
     Column("watermark_source", BigInteger),
     *_required(Integer, "longest_horizon", "leaderboard_run", default="0"),
+    Column("query_notes", JSONB),
+    # What the job's webhook was last told: "failing", "frozen" or "ok".
+    Column("reported_state", Text),
+)
+
+heartbeats = Table(
+    "heartbeats",
+    metadata,
+    Column("job", Text, primary_key=True),
+    *_required(DateTime(timezone=True), "beat_at"),
 )
 
 RUN_COUNTS = (
