@@ -9,6 +9,8 @@ from zoneinfo import ZoneInfo
 from forecomb_db.core.options import suggestion
 from forecomb_db.errors import InputError
 from forecomb_db.job.job import Job
+from forecomb_db.runner.catalogue import remembered_keys, run_row
+from forecomb_db.runner.rebuild import rebuild_job
 from forecomb_db.runner.run import STAGES, RunOptions, run_job
 from forecomb_db.store.location import Location
 from forecomb_db.store.migrate import upgrade
@@ -44,19 +46,27 @@ class Store:
         workers: int | None = None,
         cluster: str | None = None,
         full_pull: bool = False,
+        rebuild: bool = False,
     ) -> dict[str, Any]:
-        """Pull, forecast, combine and score whatever is pending. Returns the run's row of the `runs` view."""
-        spec = (job if isinstance(job, Job) else Job(job))._spec
+        """Pull, forecast, combine and score whatever is pending. Returns the run's row of the `runs` view.
+
+        `rebuild` starts the job's record again from its source, and keeps the old one under another name.
+        """
+        job = job if isinstance(job, Job) else Job(job)
         if stage is not None and stage not in STAGES:
             raise InputError(f"there is no stage {stage!r}. {suggestion(stage, STAGES)}")
         if workers is not None and workers < 1:
             raise InputError(f"workers should be 1 or more, not {workers}")
         if workers is not None and cluster is not None:
             raise InputError("give a number of local workers or a cluster, not both")
-        options = RunOptions(_moment(as_of, spec.timezone), stage, workers, full_pull, cluster)
-        url = self.url
-        run_id = run_job(url, spec, options)
-        return read_view(url, "runs", {"run_id": run_id}).to_dict("records")[0]
+        if rebuild and stage is not None:
+            raise InputError("a rebuild runs every stage, so it cannot be given one")
+        moment, url = _moment(as_of), self.url
+        spec = job._continuing(remembered_keys(url, job.name)) if job._data_file else job._spec
+        if moment is not None and moment.tzinfo is None:
+            moment = moment.replace(tzinfo=ZoneInfo(spec.timezone))
+        options = RunOptions(moment, stage, workers, full_pull, cluster)
+        return run_row(url, (rebuild_job if rebuild else run_job)(url, spec, options))
 
     def read(self, view: str, **filters: Any) -> "pd.DataFrame":
         """A view as a sorted DataFrame. A keyword keeps the rows with that value, or one of a list."""
@@ -72,14 +82,12 @@ class Store:
         self.close()
 
 
-def _moment(as_of: datetime | str | None, timezone: str) -> datetime | None:
-    """A time without an offset is on the job's clock."""
-    if as_of is None:
-        return None
+def _moment(as_of: datetime | str | None) -> datetime | None:
+    if as_of is None or isinstance(as_of, datetime):
+        return as_of
     try:
-        moment = as_of if isinstance(as_of, datetime) else datetime.fromisoformat(str(as_of))
+        return datetime.fromisoformat(str(as_of))
     except ValueError:
         raise InputError(
             f"as-of time {as_of!r} should look like 2024-03-01 or 2024-03-01T06:00+01:00"
         ) from None
-    return moment if moment.tzinfo else moment.replace(tzinfo=ZoneInfo(timezone))

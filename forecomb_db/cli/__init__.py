@@ -9,7 +9,20 @@ from typing import Annotated
 
 import typer
 
-from forecomb_db.cli import database, demo, explain, export, init, methods, query, report, run, serve, status
+from forecomb_db.cli import (
+    database,
+    demo,
+    explain,
+    export,
+    init,
+    jobs,
+    methods,
+    query,
+    report,
+    run,
+    serve,
+    status,
+)
 from forecomb_db.cli.terminal import allow_any_text, start_logging, stop_progress
 from forecomb_db.core.redaction import redact
 from forecomb_db.errors import ForecombError
@@ -32,6 +45,8 @@ for command in (
     explain.explain,
     report.report,
     methods.methods,
+    jobs.rename,
+    jobs.delete,
 ):
     app.command()(command)
 app.add_typer(database.app, name="db")

@@ -25,3 +25,7 @@ def opened_store(db: str | None) -> Iterator[str]:
         url = location.open()
         upgrade(url)
         yield url
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from forecomb_db.cli.common import Database, Horizon
+from forecomb_db.cli.common import Database, Horizon, counted
 from forecomb_db.cli.settings import JobName, Settings, job_keys
 from forecomb_db.cli.terminal import print_query
 
@@ -30,7 +30,10 @@ def run(
         str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on.")
     ] = None,
     full_pull: Annotated[
-        bool, typer.Option("--full-pull", help="Ignore `lookback` and `updated_at` once.")
+        bool, typer.Option("--full-pull", help="Read the whole source, and accept it however much differs.")
+    ] = False,
+    rebuild: Annotated[
+        bool, typer.Option("--rebuild", help="Start the job's record again, keeping the old one aside.")
     ] = False,
     db: Database = None,
 ) -> None:
@@ -39,7 +42,15 @@ def run(
 
     job = Job(file, **job_keys(horizon, name, settings))
     with Store(db) as store:
-        done = store.run(job, as_of=as_of, stage=stage, workers=workers, cluster=cluster, full_pull=full_pull)
+        done = store.run(
+            job,
+            as_of=as_of,
+            stage=stage,
+            workers=workers,
+            cluster=cluster,
+            full_pull=full_pull,
+            rebuild=rebuild,
+        )
         print(f"Run {done['run_id']} of {job.name}: {summary(done)}.")
         if stage is None and done["published_forecasts"]:
             print_results(store.url, job.name)
@@ -55,12 +66,12 @@ def summary(done: dict[str, Any]) -> str:
         "published_forecasts": "published forecast",
         "problems": "problem",
     }
-    parts = [_counted(done[column], noun) for column, noun in counts.items() if done[column]]
+    parts = [counted(done[column], noun) for column, noun in counts.items() if done[column]]
     if not parts:
         parts.append(f"{done['series_scored']:,} series scored" if done["series_scored"] else "nothing new")
     text = ", ".join(parts) + (" (see the `problems` view)" if done["problems"] else "")
     if done["rows_held_back"]:
-        text += f"; {_counted(done['rows_held_back'], 'row')} held back until the period has ended"
+        text += f"; {counted(done['rows_held_back'], 'row')} held back until the period has ended"
     return text
 
 
@@ -80,7 +91,3 @@ def print_results(url: str, job: str, shown: int = SHOWN_FORECASTS) -> None:
         f"select series, period, method, value, lo_80, hi_80, fallback from latest_forecasts where job = {quote(job)} "
         f"and series = any(array({first_series})) order by series, period limit {shown}",
     )
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -28,19 +28,20 @@ def job_keys(horizon: int | None, name: str | None, settings: Sequence[str] | No
         key = key.strip()
         if not equals or not all(key.split(".")):
             raise InputError("--set takes KEY=VALUE, such as --set source.value=units")
-        keys[key] = _value(key, text) if text else None
+        annotation = _annotation(key)
+        keys[key] = _value(annotation, text) if text else None
     flags = {"horizon": horizon, "name": name}
     return keys | {key: value for key, value in flags.items() if value is not None}
 
 
-def _value(key: str, text: str) -> Any:
+def _value(annotation: Any, text: str) -> Any:
     """The first reading that suits the key. Shells strip quotes, so text and lists need none."""
     from pydantic import TypeAdapter, ValidationError
 
     words = [_toml(word.strip()) for word in text.removeprefix("[").removesuffix("]").split(",")]
     bare_list = text.startswith("[") and text.endswith("]") and _toml(text) == text
     readings = [words, text] if bare_list else [_toml(text), text, words]
-    adapter = TypeAdapter[Any](_annotation(key))
+    adapter = TypeAdapter[Any](annotation)
     for reading in readings:
         with suppress(ValidationError):
             adapter.validate_python(reading)
@@ -56,7 +57,8 @@ def _toml(text: str) -> Any:
 
 
 def _annotation(key: str) -> Any:
-    """The type of a dotted key. An unknown key takes anything here, and is refused with the job."""
+    """The type of a dotted key."""
+    from forecomb_db.core.options import suggestion
     from forecomb_db.job.spec import JobSpec
 
     annotation: Any = JobSpec
@@ -66,5 +68,7 @@ def _annotation(key: str) -> Any:
             for table in (annotation, *get_args(annotation))
             for name, field in getattr(table, "model_fields", {}).items()
         }
+        if fields and part not in fields:
+            raise InputError(f"--set {key}: unknown key {part!r}. {suggestion(part, fields)}")
         annotation = fields[part].annotation if part in fields else Any
     return annotation

@@ -1,8 +1,10 @@
 """Reading a job from a TOML file, a data file or keywords."""
 
+import logging
 import os
 import tomllib
 from collections.abc import Mapping
+from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +12,10 @@ from forecomb_db.core.options import validated
 from forecomb_db.core.redaction import redact
 from forecomb_db.errors import InputError
 from forecomb_db.job.plan import check_methods
+from forecomb_db.job.remembered import described, keys_to_remember
 from forecomb_db.job.spec import JobSpec
+
+log = logging.getLogger(__name__)
 
 
 class Job:
@@ -20,10 +25,15 @@ class Job:
     are the job file's top-level keys and replace the file's: `Job("sales.csv", horizon=6)`, or, with no
     file, `Job(name="sales", source={"table": "mart.sales"})`. A dotted keyword, such as `source.value`,
     replaces one key of a table, and None gives a key its default.
+
+    When a data file is run, the keys that are not given are those that its job last ran with.
     """
 
     def __init__(self, path: str | os.PathLike[str] | None = None, /, **keys: Any) -> None:
         self._spec = load_spec(None if path is None else Path(path), keys)
+        inferred = path is not None and is_data_file(Path(path)) and self._spec.source.file is not None
+        self._data_file = Path(str(self._spec.source.file)) if inferred else None
+        self._keys = deepcopy(_with_absolute_files(keys, Path()))
 
     @property
     def name(self) -> str:
@@ -32,10 +42,32 @@ class Job:
     def __repr__(self) -> str:
         return f"<Job {self.name!r}>"
 
+    def _continuing(self, remembered: Mapping[str, Any]) -> JobSpec:
+        """The job, with the keys that the store remembers for it if it is a data file's."""
+        if self._data_file is None or not remembered:
+            return self._spec
+        for key, value in remembered.items():
+            if value is None and key not in self._keys:
+                raise InputError(
+                    f"the job {self.name!r} last ran with `{key}`, which may hold a secret and so was not "
+                    f"stored. Give it again, run the job's file, or drop it with --set {key}="
+                )
+        earlier = {key: value for key, value in remembered.items() if value is not None}
+        spec = load_spec(self._data_file, self._keys | {"name": self.name}, earlier)
+        given = described(keys_to_remember(self._spec))
+        if kept := [
+            f"{k} = {text}" for k, text in described(keys_to_remember(spec)).items() if k not in given
+        ]:
+            log.info("Kept from the job's last run: %s. `--set KEY=` drops one.", ", ".join(kept))
+        return spec
 
-def load_spec(path: Path | None, keys: Mapping[str, Any]) -> JobSpec:
+
+def load_spec(
+    path: Path | None, keys: Mapping[str, Any], earlier: Mapping[str, Any] | None = None
+) -> JobSpec:
+    """`keys` replace those of a job file, or the `earlier` ones of a data file's job."""
     place = "job" if path is None else str(path)
-    table: dict[str, Any] = {}
+    table = dict(earlier or {})
     if path is not None and not is_data_file(path):
         table = _with_absolute_files(_read_toml(path), path.parent)
     for key, value in keys.items():
@@ -66,16 +98,14 @@ def is_data_file(path: Path) -> bool:
 def _with_key(table: Mapping[str, Any], parts: list[str], value: Any, place: str) -> dict[str, Any]:
     key, *inner = parts
     if inner:
-        if key not in table and value is None:
-            return dict(table)
         if not isinstance(table.get(key, {}), Mapping):
             raise InputError(
                 f"{place}: {key} is not a table, so it has no key {inner[0]!r}. Set it as a whole."
             )
-        value = _with_key(table.get(key, {}), inner, value, place)
-    if value is None and key in table:
+        value = _with_key(table.get(key, {}), inner, value, place) or None
+    if value is None:
         return {name: kept for name, kept in table.items() if name != key}
-    return dict(table) if value is None else {**table, key: value}
+    return {**table, key: value}
 
 
 def _stem(path: Path) -> str:

@@ -92,6 +92,7 @@ class SourceSpec(ReadingSpec):
 
     missing: Literal["interpolate", "zero"] = "interpolate"
     duplicates: Literal["refuse", "sum", "mean", "last"] = "refuse"
+    vanished: Literal["keep", "withdraw"] = "keep"
     settle: str = "0d"
     lookback: int | None = Field(None, ge=1, strict=True)
     updated_at: str | None = Field(None, min_length=1)
@@ -124,6 +125,7 @@ class ExternalSpec(ReadingSpec):
     method: str | None = Field(None, min_length=1)
     origin: str | None = Field(None, min_length=1)
     name: str | None = Field(None, min_length=1)
+    trust_history: bool = Field(False, strict=True)
 
     @model_validator(mode="after")
     def _one_naming(self) -> Self:

@@ -2,13 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
+
+from psycopg.types.json import Jsonb
 
 from forecomb_db.core.calendar import Calendar
 from forecomb_db.errors import InputError
 from forecomb_db.job.plan import Plan, make_plan
+from forecomb_db.job.remembered import keys_to_remember
 from forecomb_db.job.spec import JobSpec
 from forecomb_db.sources.intake import refuse_changed_frequency
-from forecomb_db.store.connection import Connection
+from forecomb_db.store.connection import Connection, transaction
 from forecomb_db.store.queries import query, row
 
 
@@ -20,6 +24,8 @@ class StoredJob:
     longest_horizon: int
     watermark: str | None
     watermark_source: int | None
+    key_columns: list[str]
+    has_unfinished_rebuild: bool
 
 
 def read_job(connection: Connection, job_id: int, job: JobSpec) -> StoredJob:
@@ -28,6 +34,19 @@ def read_job(connection: Connection, job_id: int, job: JobSpec) -> StoredJob:
     if calendar is not None:
         refuse_changed_frequency(job, calendar, job.frequency)
     return StoredJob(calendar, *rest)
+
+
+def remembered_keys(url: str, name: str) -> dict[str, Any]:
+    with transaction(url, read_only=True) as connection:
+        found = query(connection, "remembered_settings", name=name).fetchone()
+    return {} if found is None else found[0]
+
+
+def run_row(url: str, run_id: int) -> dict[str, Any]:
+    """A run's row of the `runs` view."""
+    with transaction(url, read_only=True) as connection:
+        found = query(connection, "run_row", run=run_id)
+        return dict(zip((column.name for column in found.description or ()), next(found), strict=True))
 
 
 def register_methods(connection: Connection, job_id: int, kinds: Mapping[str, str]) -> dict[str, int]:
@@ -47,9 +66,10 @@ def register_methods(connection: Connection, job_id: int, kinds: Mapping[str, st
 def register_plan(
     connection: Connection, job_id: int, job: JobSpec, calendar: Calendar
 ) -> tuple[Plan, dict[str, int]]:
-    externals = [name for name, kind, _ in query(connection, "methods", job=job_id) if kind == "external"]
+    externals = [name for (name,) in query(connection, "current_externals", job=job_id)]
     plan = make_plan(job, calendar, externals if job.external else [])
     query(connection, "lengthen_horizon", job=job_id, horizon=plan.horizon)
+    query(connection, "remember_settings", job=job_id, settings=Jsonb(keys_to_remember(job)))
     ids = register_methods(connection, job_id, plan.kinds)
     settled = usual_members(connection, job_id)
     for spec in plan.combiners:

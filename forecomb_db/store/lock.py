@@ -17,6 +17,7 @@ from psycopg.types.json import Jsonb
 from forecomb_db.errors import ForecombError, JobBusyError
 from forecomb_db.store.connection import Connection, connect, store_errors, transaction
 from forecomb_db.store.queries import query, row
+from forecomb_db.store.schemas import SCHEMA
 
 JOB_LOCKS, RUN_LOCKS = 0x66636A62, 0x6663726E
 PATIENCE_SECONDS = 0.5
@@ -45,6 +46,19 @@ class JobLock:
         with transaction(self._url) as connection:
             query(connection, "interrupt_runs", job=self.job_id)
 
+    def extended_to(self, job_id: int) -> "JobLock":
+        """Also hold a job that nobody else can know of yet."""
+        with store_errors():
+            query(self._holder, "try_lock", space=JOB_LOCKS, key=job_id)
+        return JobLock(self._url, self._holder, job_id)
+
+    @contextmanager
+    def last_transaction(self) -> Iterator[Connection]:
+        """The lock's own transaction, for a change that must commit as the lock is given up, or not at all."""
+        with store_errors():
+            yield self._holder
+            self._holder.commit()
+
 
 @contextmanager
 def job_lock(url: str, name: str) -> Iterator[JobLock]:
@@ -54,12 +68,16 @@ def job_lock(url: str, name: str) -> Iterator[JobLock]:
     with store_errors(), closing(connect(url)) as holder:
         # Any stricter level would pin a snapshot, and hold back vacuum for the whole run.
         holder.execute("set transaction isolation level read committed")
+        holder.execute(f"set local search_path = {SCHEMA}; set local jit = off")
         query(holder, "lift_timeouts")
         deadline = time.monotonic() + PATIENCE_SECONDS
         while not row(holder, "try_lock", space=JOB_LOCKS, key=job_id)[0]:
             if time.monotonic() > deadline:
                 raise JobBusyError(f"another runner holds the job {name!r}")
             time.sleep(0.1)
+        with transaction(url, read_only=True) as connection:
+            if query(connection, "job_id", name=name).fetchone() != (job_id,):
+                raise JobBusyError(f"the job {name!r} has just been renamed, rebuilt or deleted. Try again.")
         try:
             yield JobLock(url, holder, job_id)
         finally:

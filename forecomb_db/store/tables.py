@@ -61,7 +61,8 @@ jobs = Table(
     "jobs",
     metadata,
     _identity(),
-    Column("name", Text, nullable=False, unique=True),
+    # NULL while a rebuild writes the record; no view shows such a job.
+    Column("name", Text, unique=True),
     # The calendar is fixed by the first pull that stores something: period p starts at epoch + p * period_length.
     *_optional(Text, "frequency", "watermark"),
     Column("epoch", DateTime),
@@ -70,6 +71,11 @@ jobs = Table(
     Column("last_period", Integer),
     Column("watermark_source", BigInteger),
     *_required(Integer, "longest_horizon", "leaderboard_run", default="0"),
+    # The keys that the next run of a data file starts from.
+    Column("settings", JSONB),
+    # The job whose name this record takes once it is whole. The old record is then archived.
+    Column("rebuild_of", Integer),
+    *_required(Boolean, "archived", default="false"),
     Column("query_notes", JSONB),
     # What the job's webhook was last told: "failing", "frozen" or "ok".
     Column("reported_state", Text),
@@ -114,6 +120,8 @@ runs = Table(
     *_required(JSONB, "definition"),
     *_required(BigInteger, *RUN_COUNTS, default="0"),
     *_required(Double, *RUN_SECONDS, default="0"),
+    # What its pull read and reported; see `runner/pull/unchanged.py`.
+    Column("receipt", JSONB),
     Index("runs_by_job", "job_id", "id"),
 )
 
@@ -125,6 +133,9 @@ methods = Table(
     *_required(Text, "name", "kind"),
     # A combiner's members when it was added. Its forecasts refer to this, so it never changes.
     Column("usual_members", ARRAY(Integer)),
+    # An external method is retired when the source that last gave it leaves the job.
+    Column("source", BigInteger),
+    *_required(Boolean, "retired", default="false"),
     UniqueConstraint("job_id", "name"),
 )
 
@@ -139,6 +150,9 @@ series = Table(
     # The last run that changed: anything; the actuals behind the newest origin; anything that was combined
     # at the newest origin; errors already scored.
     *_required(Integer, "n", "changed_run", "revised_run", "recombine_run", "rescore_run", default="0"),
+    # A hash of the source's rows up to a period; see `runner/pull/digests.py`.
+    Column("digest", BigInteger),
+    Column("digest_through", Integer),
     UniqueConstraint("name", "job_id"),
     Index("series_by_job", "job_id"),
 )
@@ -153,6 +167,14 @@ actuals = Table(
     PrimaryKeyConstraint("series_id", "period"),
 )
 superseded_actuals = _superseded(actuals)
+
+# The superseded actuals that left the source, and the run that found them gone.
+withdrawals = Table(
+    "withdrawals",
+    metadata,
+    *_required(Integer, "series_id", "period", "run_id", "withdrawn_run"),
+    PrimaryKeyConstraint("series_id", "period", "run_id"),
+)
 
 # One row for each series, method and origin. Step 1 stands apart from the later steps because an array
 # costs 21 bytes however short it is. NaN marks a step without a value.

@@ -113,3 +113,44 @@ def test_every_kind_of_change_to_rows_seen_before_is_noticed(store, tmp_path):
         data = frame("a", values, ["2020-01-01", "2020-02-01", "2020-03-01", "2020-03-01"])
         store.run(file_job(tmp_path, data, source={"duplicates": duplicates}), stage="pull")
         assert list(store.read("actuals").value) == stored
+
+
+@pytest.mark.parametrize(("behind", "caught_up"), [(6, 6), (10, 3), (20, 20)])
+def test_a_series_that_catches_up_loses_no_row_to_the_look_back(store, warehouse, behind, caught_up):
+    url, execute = warehouse
+    execute(history("b"))
+    execute(f"delete from sales where shop = 'b' and units >= {24 - behind}")
+    store.run(job(url, lookback=2), stage="pull")
+    execute("delete from sales where shop = 'b'")
+    execute(history("b"))
+    execute(f"delete from sales where shop = 'b' and units >= {24 - behind + caught_up}")
+    done = store.run(job(url, lookback=2), stage="pull")
+    assert (done["actuals_new"], done["warning"]) == (caught_up, None)
+
+
+def test_a_series_that_stopped_long_ago_does_not_widen_the_look_back(store, warehouse):
+    url, execute = warehouse
+    execute("insert into sales values ('gone', '2020-03-01', 1, '2020-04-01')")
+    store.run(job(url, lookback=2), stage="pull")
+    assert store.run(job(url, lookback=2), stage="pull")["rows_read"] == 2
+
+
+def test_a_mistyped_year_does_not_move_the_look_back(store, warehouse):
+    url, execute = warehouse
+    execute(history("b"))
+    execute("insert into sales values ('b', '2025-01-01', 1, '2022-01-01')")
+    store.run(job(url, lookback=2), stage="pull")
+    execute("insert into sales values ('a', '2022-01-01', 24, '2022-02-01')")
+    assert store.run(job(url, lookback=2), stage="pull")["actuals_new"] == 1
+
+
+@pytest.mark.parametrize(("keys", "in_window"), [({"lookback": 3}, 1), ({"updated_at": "changed"}, 0)])
+def test_only_rows_that_were_asked_for_can_vanish(store, warehouse, keys, in_window):
+    url, execute = warehouse
+    withdrawing = job(url, vanished="withdraw", **keys)
+    store.run(withdrawing, stage="pull")
+    execute("delete from sales where month in ('2020-05-01', '2021-11-01')")
+    store.run(withdrawing, stage="pull")
+    assert len(store.read("actuals")) == 24 - in_window
+    store.run(withdrawing, stage="pull", full_pull=True)
+    assert len(store.read("actuals")) == 22

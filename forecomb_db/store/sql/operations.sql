@@ -63,7 +63,7 @@ select j.name, r.id, exists (
       and (l.classid, l.objid, l.objsubid) = (%(space)s::integer::oid, r.id::oid, 2))
 from jobs j
 cross join lateral (select id, status from runs where job_id = j.id order by id desc limit 1) r
-where r.status = 'running'
+where r.status = 'running' and j.name is not null
 
 -- name: last_served
 -- A run whose clock was set to the future does not count.
@@ -101,6 +101,7 @@ left join lateral (
     select * from runs where job_id = j.id and status = 'succeeded' and coalesce(stage, 'score') = 'score'
     order by id desc limit 1
 ) complete on true
+where j.name is not null and not j.archived
 order by j.name
 
 -- name: series_counts

@@ -1,25 +1,22 @@
 -- A pull stages its rows in unlogged tables, which live only inside its transaction. They are not temporary
 -- tables, since the role may lack that privilege.
 
--- name: series_ids
-select name, id from series where job_id = %(job)s
+-- name: last_receipt
+select receipt from runs where job_id = %(job)s and receipt is not null order by id desc limit 1
+
+-- name: save_receipt
+update runs set receipt = %(receipt)s where id = %(run)s
+
+-- name: stored_series
+select name, id, n, coalesce(last_period, %(never)s), coalesce(newest_origin, %(never)s),
+       coalesce(digest, 0), coalesce(digest_through, %(never)s)
+from series where job_id = %(job)s
 
 -- name: add_series
 insert into series (job_id, name, keys)
 select %(job)s, name, array(select json_array_elements_text(keys::json))
 from unnest(%(names)s::text[], %(keys)s::text[]) given (name, keys)
 returning name, id
-
--- name: digests
-select series_id, fingerprint, origin from progress where series_id = any(%(series)s::integer[]) and task = 0
-
--- name: save_digests
-insert into progress (series_id, fingerprint, origin, changed_run, run_id, task)
-select given.*, %(run)s, %(run)s, 0
-from unnest(%(series)s::integer[], %(hashes)s::bigint[], %(periods)s::integer[]) given (id, hash, period)
-join series s on s.id = given.id and s.changed_run = %(run)s
-on conflict (series_id, task) do update
-set fingerprint = excluded.fingerprint, origin = excluded.origin, changed_run = %(run)s, run_id = %(run)s
 
 -- name: create_pulled
 -- For an actual, method_id and origin are 0.
@@ -33,7 +30,7 @@ create unlogged table merged_{run} (
 )
 
 -- name: drop_staging
-drop table pulled_{run}, merged_{run}
+drop table if exists pulled_{run}, merged_{run}, vanished_{run}
 
 -- name: analyze_pulled
 analyze pulled_{run} (series_id, period)
@@ -76,10 +73,33 @@ limit 2
 select count(*) filter (where not known), count(*) filter (where known) from merged_{run}
 
 -- name: count_stored
-select case when %(since)s::integer is null then coalesce(sum(s.n), 0)
-            else coalesce(sum((select count(*) from actuals where series_id = s.id and period >= %(since)s)), 0)
-       end::bigint
+select coalesce(sum((select count(*) from actuals where series_id = s.id and period >= %(since)s)), 0)::bigint
 from series s where job_id = %(job)s
+
+-- name: restated_series
+-- The largest of the series in which most actuals change, how many such series there are, and how many in all.
+-- A zero that stays zero says nothing either way.
+select s.name, m.before, m.after, count(*) over (), (select count(*) from series where job_id = %(job)s and n > 0)
+from (
+    select series_id, count(*) as changed, count(*) filter (where a.value = 0) as from_zero,
+           avg(a.value::numeric)::float8 as before, avg(m.value::numeric)::float8 as after
+    from merged_{run} m join actuals a using (series_id, period)
+    where m.known and abs(m.value - a.value) > %(change)s * abs(a.value)
+    group by series_id having count(*) >= %(fewest)s
+) m
+join series s on s.id = m.series_id
+where 2 * m.changed > m.from_zero + (select count(*) from actuals where series_id = s.id and value <> 0)
+order by m.changed desc, s.name
+limit 1
+
+-- name: newest_actuals
+-- The last few actuals of the series that reach furthest, newest first.
+select s.name, a.period
+from (
+    select id, name from series where job_id = %(job)s and n > 0 order by last_period desc, id limit %(series)s
+) s
+cross join lateral (select period from actuals where series_id = s.id order by period desc limit 12) a
+order by a.period desc, s.name
 
 -- name: supersede_actuals
 with old as (
@@ -97,6 +117,7 @@ select series_id, period, value, %(run)s from merged_{run} order by series_id, p
 update series s
 set first_period = least(s.first_period, m.first), last_period = greatest(s.last_period, m.last), n = s.n + m.added,
     newest_origin = greatest(s.newest_origin, m.last), changed_run = %(run)s,
+    digest = given.digest, digest_through = given.period,
     revised_run = case when m.first <= s.newest_origin then %(run)s else s.revised_run end,
     recombine_run = case when m.first <= s.newest_origin then %(run)s else s.recombine_run end,
     rescore_run = case when m.first <= s.newest_origin then %(run)s else s.rescore_run end
@@ -104,6 +125,8 @@ from (
     select series_id, min(period) as first, max(period) as last, count(*) filter (where not known) as added
     from merged_{run} group by series_id
 ) m
+join unnest(%(series)s::integer[], %(digests)s::bigint[], %(periods)s::integer[]) given (id, digest, period)
+  on given.id = m.series_id
 where s.id = m.series_id
 
 -- name: stray_date
@@ -127,58 +150,3 @@ from (select max(last_period) as period from series where job_id = %(job)s) newe
 where j.id = %(job)s and newest.period is not null
   and (j.last_period, j.key_columns, j.watermark, j.watermark_source)
       is distinct from (newest.period, %(key_columns)s::text[], %(watermark)s::text, %(source)s::bigint)
-
--- name: extend_with_zeros
--- Where an absent row means zero, a series keeps up with its job until it has been silent for too long.
-update series s set newest_origin = least(j.last_period, s.last_period + %(zero_run)s), changed_run = %(run)s
-from jobs j
-where j.id = %(job)s and s.job_id = j.id and s.newest_origin <> least(j.last_period, s.last_period + %(zero_run)s)
-
--- name: drop_pruned_externals
-delete from merged_{run} m using series s where s.id = m.series_id and m.origin < s.pruned_before
-
--- name: drop_late_externals
--- What was issued at an older origin stays.
-delete from merged_{run} m using series s, forecasts f
-where s.id = m.series_id and m.origin < s.newest_origin
-  and f.series_id = m.series_id and f.method_id = m.method_id and f.origin = m.origin
-
--- name: supersede_externals
-with old as (
-    delete from forecasts
-    where (series_id, method_id, origin) in (select series_id, method_id, origin from merged_{run})
-    returning *
-), kept_steps as (
-    insert into merged_{run} (value, series_id, period, method_id, origin)
-    select v.value, series_id, origin + v.step, method_id, origin
-    from old cross join unnest(first_value || later_values) with ordinality v (value, step)
-    where not exists (
-        select from merged_{run} m
-        where (m.series_id, m.method_id, m.origin, m.period) = (old.series_id, old.method_id, old.origin, old.origin + v.step))
-)
-insert into superseded_forecasts select * from old
-
--- name: add_externals
-insert into forecasts (series_id, method_id, origin, run_id, backfilled, first_value, first_spread, later_values, later_spreads)
-select m.series_id, m.method_id, m.origin, %(run)s, m.origin < s.newest_origin, dense.steps[1], 'NaN',
-       nullif(dense.steps[2:], '{}'), nullif(array_fill('NaN'::real, array[m.longest - 1]), '{}')
-from (
-    select series_id, method_id, origin, max(period - origin) as longest,
-           array_agg(period - origin) as steps, array_agg(value) as given
-    from merged_{run} group by series_id, method_id, origin
-) m
-join series s on s.id = m.series_id
-cross join lateral (
-    select array(
-        select coalesce(m.given[array_position(m.steps, step)], 'NaN') from generate_series(1, m.longest) step order by step
-    ) as steps
-) dense
-order by 1, 2, 3
-
--- name: note_externals
-update series s
-set changed_run = %(run)s,
-    recombine_run = case when m.first <= s.newest_origin then %(run)s else s.recombine_run end,
-    rescore_run = case when m.first < s.newest_origin then %(run)s else s.rescore_run end
-from (select series_id, min(origin) as first from merged_{run} group by series_id) m
-where s.id = m.series_id

@@ -25,6 +25,9 @@ insert into runs (job_id, started_at, status, stage, definition)
 values (%(job)s, %(started)s, 'running', %(stage)s, %(definition)s)
 returning id
 
+-- name: run_row
+select * from forecomb.runs where run_id = %(run)s
+
 -- name: holds_job
 -- Getting the run's lock means that its runner no longer has it.
 select status = 'running' and not pg_try_advisory_xact_lock_shared(%(space)s::integer, id)
@@ -32,11 +35,15 @@ from runs where id = %(run)s
 for share
 
 -- name: job_settings
-select frequency, extract(epoch from epoch)::bigint, last_period, longest_horizon, watermark, watermark_source
+select frequency, extract(epoch from epoch)::bigint, last_period, longest_horizon, watermark, watermark_source,
+       coalesce(key_columns, '{}'), exists (select from jobs where rebuild_of = %(job)s)
 from jobs where id = %(job)s
 
 -- name: methods
 select name, kind, id from methods where job_id = %(job)s order by name collate "C"
+
+-- name: current_externals
+select name from methods where job_id = %(job)s and kind = 'external' and not retired order by name collate "C"
 
 -- name: add_methods
 insert into methods (job_id, name, kind)

@@ -1,0 +1,91 @@
+"""Read a job's sources to their end, then store what they gave in one transaction."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
+from datetime import timedelta
+
+from forecomb_db.job.source import ExternalSpec, SourceSpec
+from forecomb_db.runner.catalogue import StoredJob, register_plan
+from forecomb_db.runner.pull import unchanged, window
+from forecomb_db.runner.pull.actuals import store_actuals
+from forecomb_db.runner.pull.externals import store_externals
+from forecomb_db.runner.pull.mistakes import check_series_in_common
+from forecomb_db.runner.pull.series import StoredSeries
+from forecomb_db.runner.pull.stage import Pull
+from forecomb_db.sources.batch import Reading
+from forecomb_db.sources.intake import Spool
+from forecomb_db.sources.reader import read
+from forecomb_db.store.connection import transaction
+from forecomb_db.store.lock import guarded_transaction
+
+log = logging.getLogger(__name__)
+
+
+def pull_sources(pull: Pull, stored: StoredJob, checksum: str | None, *, full: bool) -> None:
+    job = pull.job
+    with transaction(pull.url, read_only=True) as connection:
+        series = StoredSeries(connection, pull.job_id)
+        since = None if full else window.first_period(connection, pull, stored, series)
+    # The sources are read to their end first, so that a slow warehouse keeps no transaction open here.
+    with ExitStack() as spools:
+        spool = spools.enter_context(_read(pull, job.source, stored, since, stored.key_columns))
+        if since is None:
+            check_series_in_common(pull, spool, series, consent=full)
+        calendar = spool.choose_calendar(job, stored.calendar, partial=since is not None)
+        while since is not None and (wider := window.widened(pull, spool, calendar, since, series)) != since:
+            since = wider
+            spool = spools.enter_context(_read(pull, job.source, stored, since, stored.key_columns))
+        order = spool.reading.key_columns
+        externals = [spools.enter_context(_read(pull, spec, stored, None, order)) for spec in job.external]
+        with guarded_transaction(pull.url, pull.run_id) as connection:
+            connection.execute("set local work_mem = '128MB'")
+            store_actuals(connection, pull, spool, calendar, stored, series, since, consent=full)
+            if series.ids:
+                store_externals(connection, pull, externals, calendar, series)
+                register_plan(connection, pull.job_id, job, calendar)
+            pull.warnings += sorted(spool.warnings.union(*(other.warnings for other in externals)))
+            receipt = unchanged.Receipt(
+                checksum if series.ids else None,
+                pull.open_period(calendar),
+                dict(pull.tally),
+                pull.warnings,
+                pull.notes,
+            )
+            unchanged.save_receipt(connection, pull.run_id, receipt.repeatable())
+
+
+@contextmanager
+def _read(
+    pull: Pull, spec: SourceSpec | ExternalSpec, stored: StoredJob, since: int | None, order: Sequence[str]
+) -> Iterator[Spool]:
+    earliest = None
+    if since is not None and stored.calendar is not None:
+        # A day's margin covers the warehouse's time zone.
+        earliest = stored.calendar.start(since) - timedelta(days=1)
+    with read(
+        spec, store_url=pull.url, since=earliest, watermark=stored.watermark if earliest else None
+    ) as reading:
+        spool = Spool(_with_keys_in_order(reading, order))
+    if spec.file:
+        pull.say(reading.note)
+    else:
+        log.debug("%s", reading.note)
+    with closing(spool):
+        yield spool
+
+
+def _with_keys_in_order(reading: Reading, order: Sequence[str]) -> Reading:
+    """A series is named by its keys in the job's order, wherever the source puts their columns."""
+    given, wanted = (
+        [" ".join(name.casefold().split()) for name in names] for names in (reading.key_columns, order)
+    )
+    if given == wanted or sorted(given) != sorted(set(wanted)):
+        return reading
+    places = [given.index(name) for name in wanted]
+    batches = (
+        replace(batch, keys=[tuple(key[at] for at in places) for key in batch.keys])
+        for batch in reading.batches
+    )
+    return replace(reading, key_columns=tuple(reading.key_columns[at] for at in places), batches=batches)
