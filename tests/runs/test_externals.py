@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from forecomb_db import InputError
-from forecomb_db.runner.pull.hindsight import compare, too_good
+from forecomb_db.runner.pull.hindsight import COPIED, DOUBTFUL, compare, mean_error
 from tests.support import CHEAP_MODELS, file_job, frame
 
 DATA = frame("a", [100.0, 110, 120, 130, 140, 150])
@@ -98,7 +98,7 @@ def weight_of_plan(store):
 
 
 @pytest.mark.parametrize(
-    "overwritten", [plan(LEVEL), plan(LEVEL.round({"value": 0})), plan(LEVEL, noise=0.2)]
+    "overwritten", [plan(LEVEL), plan(LEVEL.round({"value": 0})), plan(LEVEL, noise=0.02)]
 )
 def test_a_plan_whose_past_is_the_actuals_trains_nothing_and_is_not_ranked(store, planned, overwritten):
     for _ in range(3):
@@ -136,6 +136,11 @@ def test_old_rows_that_come_after_their_actuals_need_to_be_trusted(store, planne
     assert weight_of_plan(store) > 0.3
 
 
+def test_a_first_history_that_is_very_good_is_loaded_with_a_warning(store, planned):
+    assert "miss by only" in store.run(planned(LEVEL, plan(LEVEL, noise=1)), stage="pull")["warning"]
+    assert len(store.read("errors", method="plan")) == 40
+
+
 def test_less_is_believed_of_a_history_that_comes_late(store, planned):
     store.run(planned(LEVEL))
     assert "hindsight" in store.run(planned(LEVEL, plan(LEVEL, noise=1)))["warning"]
@@ -159,8 +164,8 @@ def test_the_best_possible_forecasts_of_counts_are_not_taken_for_hindsight(mean,
         actuals = random.poisson(rates).astype(float)
         comparisons.append(compare(0, actuals, periods, rates.round(0 if whole else 2), (12,)))
     assert not any(len(each.copied) for each in comparisons)
-    assert not too_good(comparisons, late=True)
-    assert too_good([compare(0, actuals, periods, actuals, (12,))] * 3, late=False)
+    assert mean_error(comparisons) > DOUBTFUL
+    assert mean_error([compare(0, actuals, periods, actuals, (12,))] * 3) < COPIED
 
 
 def test_a_removed_source_stops_voting_at_once_and_can_come_back(store, planned):

@@ -11,7 +11,7 @@ from forecomb_db.core.calendar import Calendar
 from forecomb_db.errors import InputError
 from forecomb_db.job.source import ExternalSpec
 from forecomb_db.runner.catalogue import register_methods
-from forecomb_db.runner.pull.hindsight import Comparison, compare, too_good
+from forecomb_db.runner.pull.hindsight import COPIED, DOUBTFUL, Comparison, compare, mean_error
 from forecomb_db.runner.pull.series import StoredSeries
 from forecomb_db.runner.pull.stage import Pull
 from forecomb_db.runner.pull.staging import merge, stage, staging_tables
@@ -95,7 +95,9 @@ def _leave_out_hindsight(
         )
     came_late = {method for (method,) in query(connection, "methods_with_late_rows", **before, **pull.ids)}
     for (method, name), comparisons in _comparisons(connection, pull, calendar).items():
-        every = too_good(list(comparisons.values()), late=method in came_late)
+        error = mean_error(list(comparisons.values()))
+        # Less is believed of forecasts that came after the store had their actuals.
+        every = error < (DOUBTFUL if method in came_late else COPIED)
         periods = [each.periods if every else each.copied for each in comparisons.values()]
         found = {
             "series": np.repeat(list(comparisons), [len(own) for own in periods]).tolist(),
@@ -105,6 +107,11 @@ def _leave_out_hindsight(
             pull.warnings.append(
                 f"{place}: {copied:,} forecasts of {name!r} match their actuals too well to have been made "
                 f"before them. They are left out as hindsight. {_IF_HONEST}"
+            )
+        elif error < DOUBTFUL:
+            pull.warnings.append(
+                f"{place}: the past forecasts of {name!r} miss by only {error:.0%} of a series' usual change. If "
+                f"they were made with hindsight, remove them and run with --rebuild. {_IF_HONEST}"
             )
 
 

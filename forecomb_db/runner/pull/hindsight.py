@@ -11,9 +11,9 @@ CLOSE = 0.01
 """A forecast matches if it is within this share of the series' usual change, or is the rounded actual."""
 STREAK_ODDS, ALL_ODDS = 1e6, 1e3
 """How unlikely it must be that honest forecasts matched several times in a row, or nearly every time."""
-TOO_GOOD, TOO_GOOD_IF_LATE = 0.1, 0.3
+COPIED, DOUBTFUL = 0.02, 0.25
 """Mean errors, in usual changes. The best forecast of pure noise has about 0.7."""
-FEWEST_IF_LATE = 6
+FEWEST_NEAR_MISSES = 6
 
 
 @dataclass(frozen=True)
@@ -56,16 +56,13 @@ def compare(
     )
 
 
-def too_good(comparisons: Sequence[Comparison], *, late: bool) -> bool:
-    """Whether a method's errors, over all its series, are too small to be honest.
-
-    Less is believed of forecasts that came `late`, after the store had their actuals.
-    """
+def mean_error(comparisons: Sequence[Comparison]) -> float:
+    """A method's error over all its series, in usual changes. Infinite if there is too little to judge by."""
     errors = np.concatenate([[], *(each.errors[each.telling] for each in comparisons)])
     evidence = sum(each.evidence[each.telling].sum() for each in comparisons)
-    if len(errors) < 3 or evidence < np.log(ALL_ODDS):
-        return False
-    return bool(errors.mean() < (TOO_GOOD_IF_LATE if late and len(errors) >= FEWEST_IF_LATE else TOO_GOOD))
+    if len(errors) < 3 or evidence < np.log(ALL_ODDS) or (len(errors) < FEWEST_NEAR_MISSES and errors.any()):
+        return np.inf
+    return float(errors.mean())
 
 
 def _usual_change(actuals: Floats, seasons: Sequence[float]) -> float:
