@@ -26,9 +26,11 @@ from benchmarks.measure import print_markdown
 from benchmarks.peers import Forecasts, peer_forecasts
 from forecomb_db import Job, backtest
 from forecomb_db.core.calendar import Calendar
+from forecomb_db.core.spans import Spans
+from forecomb_db.engine.pending import Stage
 from forecomb_db.job.job import load_spec
 from forecomb_db.job.plan import make_plan
-from forecomb_db.runner.backtest import replay_models
+from forecomb_db.runner.in_memory import first_run
 from forecomb_db.runner.workers import LocalWorkers
 
 Kept = TypeVar("Kept")
@@ -94,21 +96,20 @@ def default_on_thesis(folder: Path) -> dict[str, Forecasts]:
 
 
 def default_on(competition: Competition) -> dict[str, Forecasts]:
-    """A first run's models with their backfill, and its combiners at the last origin. All series end together."""
+    """A first run's forecasts at the last origin. All series end together."""
     horizon, calendar = competition.data_set.horizon, Calendar(competition.data_set.frequency)
     job = load_spec(None, {"name": "default", "source": {"table": "none"}, "horizon": horizon})
     plan, end = make_plan(job, calendar), int(calendar.periods(np.array(LAST_TRAINING_TIME)))
     trimmed = {name: y[np.isfinite(y).argmax() :] for name, y in competition.train.items()}
-    every = [plan.series(name, end + 1 - len(y), y) for name, y in trimmed.items()]
-    started, paths = time.process_time(), []
-    for replayed in replay_models(LocalWorkers(1), plan, every):
-        members = replayed.members(plan)
-        combined = [members.combine(spec, np.array([end]), None).values[0] for spec in plan.combiners]
-        paths.append([*members.grid.values[-1].T.copy(), *combined])
-    seconds = (time.process_time() - started) / len(every)
+    spans = Spans.between([end + 1 - len(y) for y in trimmed.values()], [end] * len(trimmed))
+    panel = plan.panel(list(trimmed), spans, np.concatenate(list(trimmed.values())))
+    started = time.process_time()
+    shards = [part.shard for part in first_run(plan, panel, LocalWorkers(1), Stage.COMBINE)]
+    paths = np.concatenate([shard.values[shard.spans.offsets[1:] - 1] for shard in shards])
+    seconds = (time.process_time() - started) / len(panel)
     return {
         method: Forecasts(pd.DataFrame(points, list(trimmed), competition.test.columns), seconds)
-        for method, points in zip(plan.kinds, np.array(paths).swapaxes(0, 1), strict=True)
+        for method, points in zip(plan.methods, paths.transpose(2, 0, 1), strict=True)
     }
 
 
@@ -229,7 +230,7 @@ def hold_contest(name: str, folder: Path, work: Path, peer_seconds: float) -> tu
 
 
 def new_month_seconds(competition: Competition, work: Path) -> dict[str, float]:
-    """For one series, on average over a year of monthly runs of a default job, which includes a new lesson."""
+    """For one series, on average over a year of monthly runs of a default job, which includes training `pooled`."""
     rows = pd.concat(
         pd.DataFrame({"series": name, "period": np.arange(-len(y), 0), "value": y})
         for name, y in competition.train.items()

@@ -40,9 +40,9 @@ def kinds_by_month(y: Floats, forecasts: Floats) -> list[set[str]]:
     """The alerts on show at each of the last WATCHED months."""
     actuals, naive = y[-len(forecasts) :], y[-len(forecasts) - 1 : -1]
     windows = (slice(end - WINDOW, end) for end in range(len(forecasts) - WATCHED + 1, len(forecasts) + 1))
-    return [
-        {kind for _, kind, _ in find_alerts(actuals[at], forecasts[at], naive[at], FRESH)} for at in windows
-    ]
+    tables = np.array([(actuals[at], forecasts[at], naive[at]) for at in windows]).swapaxes(0, 1)
+    alerts = list(find_alerts(*tables, FRESH))
+    return [{alert.kind for alert in alerts if alert.series == month} for month in range(WATCHED)]
 
 
 def shares(counts: Counter[str], total: int) -> list[str]:

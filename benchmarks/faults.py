@@ -129,7 +129,7 @@ class Trial:
     def draw(self, count: int, calls: Counter[str]) -> list[Fault]:
         """Faults in the order of the work, which `calls` measures. The last one meets a pool of workers."""
         delays = [self.random.choice([None, self.random.uniform(0, 0.005)]) for _ in range(count)]
-        last = self.random.choice(PASSES[2:] + PASSES[-1:] * 2)
+        last = PASSES[-1] if calls[PASSES[-1]] else "forecast"
         pool = Fault(IN_POOL[self.result.deliveries % len(IN_POOL)], last, 0, None)
         passes = self.random.choices(range(PASSES.index(last) + 1), k=max(count - 1, 0))
         # The pool needs some of its pass left over.

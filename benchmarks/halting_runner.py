@@ -12,7 +12,8 @@ import psycopg
 from forecomb_db import ForecombError, Job, JobBusyError, Store
 from forecomb_db.store.lock import JobLock
 
-PASSES = ("pull", "forecast", "combine", "publish", "score")
+PASSES = ("pull", "forecast", "publish")
+"""Only a first run or a catch-up publishes in a pass of its own."""
 KILL, STOP, DROP = "runner killed", "database stopped", "connection dropped"
 RIVAL, TAKEOVER = "second runner", "second runner after a lost lock"
 WORKER, ORPHANS = "worker killed", "runner killed, workers left"

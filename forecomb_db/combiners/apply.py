@@ -1,4 +1,4 @@
-"""Run one combiner at some origins of one series: screen, train, fall back and combine."""
+"""Run one combiner at some origins of some series: screen, train, fall back and combine."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -15,7 +15,7 @@ from forecomb_db.combiners.screening import keep_top
 from forecomb_db.combiners.spec import CombinerSpec
 from forecomb_db.combiners.weights import ROUNDING, normalised
 from forecomb_db.combiners.windows import Windows, common_rows, windows_at
-from forecomb_db.core.arrays import Bools, Floats, Ints
+from forecomb_db.core.arrays import Bools, Floats, Ints, equal_rows
 
 CELLS_PER_BATCH = 250_000
 STAND_INS: dict[Fallback, Untrained] = {
@@ -25,7 +25,9 @@ STAND_INS: dict[Fallback, Untrained] = {
 }
 
 
-def combine(spec: CombinerSpec, history: History, rows: Ints, job_errors: JobErrors | None) -> Combined:
+def apply_combiner(
+    spec: CombinerSpec, history: History, rows: Ints, job_errors: JobErrors | None
+) -> Combined:
     """The combiner's forecasts and weights at the rising origin `rows`, for every step.
 
     The result at an origin depends on no later row, and in no bit on the other rows asked for.
@@ -97,7 +99,7 @@ class _Cases:
         if screen is not None:
             scores = screen.scores(self.history, self.names, self.rows, self.job_errors)
             present, unscreened = keep_top(present, scores, screen.top)
-        origins = self.history.start + self.rows
+        origins = self.history.spans.periods[self.rows]
         present, unlisted = self.spec.combiner.shortlist(present, self.names, origins, self.job_errors)
         self.result.fallbacks[unscreened | unlisted] = Fallback.UNSCREENED
         return present
@@ -130,10 +132,10 @@ class _Cases:
         errors = actuals[:, :, None] - forecasts
         errors[np.abs(errors) <= ROUNDING * np.abs(actuals)[:, :, None]] = 0.0
         return Training(
-            series=self.history.series,
+            series=self.history.names[self.history.spans.series[self.rows[cases]]],
             combiner=self.spec.name,
             members=tuple(self.names[member] for member in members.tolist()),
-            origins=self.history.start + self.rows[cases],
+            origins=self.history.spans.periods[self.rows[cases]],
             steps=self.steps[cases],
             latest=self.latest[cases[:, None], members],
             known=known,
@@ -170,12 +172,8 @@ def _errors_needed(combiner: Trained, most_members: int, window: int) -> Ints:
 
 def _by_members(taking_part: Bools) -> Iterator[tuple[Ints, Ints]]:
     """Group the rows of a case × member mask: each group's rows, and its members."""
-    left = np.arange(len(taking_part))
-    while len(left):
-        members = taking_part[left[0]]
-        same = (taking_part[left] == members).all(axis=1)
-        yield left[same], members.nonzero()[0]
-        left = left[~same]
+    for group in equal_rows(taking_part):
+        yield group, taking_part[group[0]].nonzero()[0]
 
 
 def _fit(combiner: Trained, training: Training) -> Fit:

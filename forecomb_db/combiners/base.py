@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field, PositiveInt
 
 from forecomb_db.combiners.history import Fallback
@@ -28,7 +29,8 @@ class Training:
     A case's result must not depend, in any bit, on which other cases are in the batch.
     """
 
-    series: str
+    series: NDArray[np.object_]
+    """By case: the series' name."""
     combiner: str
     members: tuple[str, ...]
     origins: Ints

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from forecomb_db.core.arrays import Floats, Ints
+from forecomb_db.core.spans import Spans
 
 HOLDOUT_SHARE = 0.2
 
@@ -29,18 +30,24 @@ class Fallback(IntEnum):
 
 @dataclass(frozen=True, slots=True)
 class History:
-    """A stretch of one series. Row t is period `start + t`, both as an origin and as an actual."""
+    """Stretches of some series, end to end. A row is one period, both as an origin and as an actual."""
 
-    series: str
+    names: NDArray[np.object_]
+    """By series."""
     members: tuple[str, ...]
     """Every model and external method of the job, in the order of the last axis of `forecasts`."""
-    start: int
+    spans: Spans
     actuals: Floats
     """By row; NaN in a gap."""
     scales: Floats
     """By row: the MASE denominator at that origin; NaN where it is zero or unknown."""
     forecasts: Floats
     """Origin row × step × member: `[t, h]` predicts `actuals[t + h + 1]`. NaN where there is none."""
+
+    def take(self, series: Ints) -> "History":
+        spans, rows = self.spans.take(series)
+        arrays = (self.actuals[rows], self.scales[rows], self.forecasts[rows])
+        return History(self.names[series], self.members, spans, *arrays)
 
 
 @dataclass(frozen=True, slots=True)

@@ -17,7 +17,7 @@ FEWEST_TO_RANK = 3
 # the series nor on how much earlier history was read.
 TICKS_PER_UNIT = 2.0**24
 LARGEST_ERROR = 1e4
-SERIES_PER_MERGE = 64
+CELLS_PER_BATCH = 500_000
 
 
 def in_holdout(series: str) -> bool:
@@ -35,8 +35,8 @@ class ErrorSums:
     """Row i sums the first i periods. The other axes are those of `_sums_by_period`."""
 
     @classmethod
-    def of_series(cls, history: History, first_row: int, last_row: int) -> Self:
-        return cls.accumulate(history.members, [_sums_by_period(history, first_row, last_row)])
+    def of(cls, history: History) -> Self:
+        return cls.accumulate(history.members, [_sums_by_period(history)])
 
     @classmethod
     def accumulate(cls, members: tuple[str, ...], parts: Sequence[tuple[Ints, Ints]]) -> Self:
@@ -77,31 +77,29 @@ class JobErrors:
         holdout: list[tuple[Ints, Ints]] = []
         for history in histories:
             if everything and history.members != members:
-                raise ValueError(f"series {history.series!r} has other members than the series before it")
+                raise ValueError(f"series {history.names[0]!r} has other members than the series before it")
             members = history.members
-            part = _sums_by_period(history, 0, len(history.actuals) - 1)
-            for parts in (everything, holdout) if in_holdout(history.series) else (everything,):
-                parts.append(part)
-                if len(parts) > SERIES_PER_MERGE:
-                    parts[:] = [_merged(parts)]
+            held_out = np.flatnonzero([in_holdout(name) for name in history.names])
+            everything = [_merged([*everything, _sums_by_period(history)])]
+            holdout = [_merged([*holdout, _sums_by_period(history.take(held_out))])]
         return cls(ErrorSums.accumulate(members, everything), ErrorSums.accumulate(members, holdout))
 
 
-def _sums_by_period(history: History, first_row: int, last_row: int) -> tuple[Ints, Ints]:
+def _sums_by_period(history: History) -> tuple[Ints, Ints]:
     """The periods that have errors, and period × measure × (count, own error, typical error) × member.
 
     The typical error of a case is the median over the members that forecast it.
     """
-    _, horizon, width = history.forecasts.shape
-    steps = np.arange(horizon)
-    rows = np.arange(max(first_row, 1), last_row + 1)
-    issued = np.isfinite(history.forecasts[: last_row + 1]).any(axis=(1, 2))
-    if not issued.any():
-        return rows[:0], np.zeros((0, len(MEASURES), 3, width), np.int64)
-    rows = rows[rows > issued.argmax()]
+    rows = np.flatnonzero(~np.isnan(history.actuals))
+    batches = np.array_split(rows, 1 + history.forecasts.size // CELLS_PER_BATCH)
+    return _merged([_sums_by_row(history, batch) for batch in batches])
+
+
+def _sums_by_row(history: History, rows: Ints) -> tuple[Ints, Ints]:
+    steps = np.arange(history.forecasts.shape[1])
     origins = rows[:, None] - steps - 1
     forecasts = history.forecasts[np.maximum(origins, 0), steps]
-    forecasts[(origins < 0)[:, :, None] | np.isinf(forecasts)] = np.nan
+    forecasts[(steps >= history.spans.places[rows, None])[:, :, None] | np.isinf(forecasts)] = np.nan
     actuals = history.actuals[rows, None, None]
     scaled = np.abs(actuals - forecasts) / history.scales[np.maximum(origins, 0), None]
     errors = np.stack([scaled, smape(actuals, forecasts)], axis=1)
@@ -113,14 +111,11 @@ def _sums_by_period(history: History, first_row: int, last_row: int) -> tuple[In
     terms = [known, np.where(known, ticks, 0.0), np.where(known, typical, 0.0)]
     sums = np.stack([term.sum(axis=2) for term in terms], axis=2).astype(np.int64)
     used = sums.any(axis=(1, 2, 3))
-    return history.start + rows[used], sums[used]
+    return history.spans.periods[rows[used]], sums[used]
 
 
 def _merged(parts: Sequence[tuple[Ints, Ints]]) -> tuple[Ints, Ints]:
-    if len(parts) == 1:
-        return parts[0]
-    periods = np.unique(np.concatenate([part[0] for part in parts]))
+    periods, places = np.unique(np.concatenate([part[0] for part in parts]), return_inverse=True)
     totals = np.zeros((len(periods), *parts[0][1].shape[1:]), np.int64)
-    for own_periods, sums in parts:
-        totals[periods.searchsorted(own_periods)] += sums
+    np.add.at(totals, places, np.concatenate([part[1] for part in parts]))
     return periods, totals

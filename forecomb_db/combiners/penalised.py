@@ -23,7 +23,8 @@ def penalties(l1_ratio: float) -> Floats:
 
 def folds(training: Training) -> Ints:
     """Case × row: a seeded, even split of the known rows; −1 for the others."""
-    seeds = [stable_hash(training.series, training.combiner, origin) for origin in training.origins.tolist()]
+    cases = zip(training.series, training.origins.tolist(), strict=True)
+    seeds = [stable_hash(series, training.combiner, origin) for series, origin in cases]
     # SplitMix64 gives every case its own stream without the cost of a generator for each.
     rows = np.arange(1, training.known.shape[1] + 1, dtype=np.uint64)
     keys = np.array(seeds, np.uint64)[:, None] + rows * 0x9E3779B97F4A7C15

@@ -8,7 +8,7 @@ from pydantic import Field, PositiveInt
 from forecomb_db.combiners.history import History
 from forecomb_db.combiners.job_errors import ErrorSums, JobErrors
 from forecomb_db.combiners.weights import best_few
-from forecomb_db.core.arrays import Bools, Floats, Ints
+from forecomb_db.core.arrays import Bools, Floats, Ints, equal_rows
 from forecomb_db.core.options import Options
 
 
@@ -28,14 +28,16 @@ class Screen(Options):
         self, history: History, members: tuple[str, ...], rows: Ints, job_errors: JobErrors | None
     ) -> Floats:
         """Row × member: lower is better, and infinite where a member cannot be ranked."""
+        series, origins = history.spans.series[rows], history.spans.periods[rows]
+        scores = np.full((len(rows), len(members)), np.inf)
         if self.by == "series":
-            first = 0 if self.window is None else int(rows[0]) - self.window + 1
-            sums = ErrorSums.of_series(history, first, int(rows[-1]))
-        elif job_errors is None:
-            return np.full((len(rows), len(members)), np.inf)
-        else:
+            for own in equal_rows(series[:, None]):
+                sums = ErrorSums.of(history.take(series[own[:1]]))
+                scores[own] = sums.relative("mase", members, origins[own], self.window)
+        elif job_errors is not None:
             sums = job_errors.holdout if self.by == "holdout" else job_errors.everything
-        return sums.relative("mase", members, history.start + rows, self.window)
+            scores = sums.relative("mase", members, origins, self.window)
+        return scores
 
 
 def keep_top(present: Bools, scores: Floats, top: int) -> tuple[Bools, Bools]:

@@ -74,7 +74,8 @@ class OptimalForStep(OptimalForSeries):
 
 def _same_window(training: Training, one: int, other: int) -> bool:
     same_steps = np.array_equal(training.row_steps[one], training.row_steps[other])
-    return training.origins[one] == training.origins[other] and same_steps
+    same_series = training.series[one] == training.series[other]
+    return same_series and training.origins[one] == training.origins[other] and same_steps
 
 
 @cache

@@ -41,7 +41,8 @@ def windows_at(
     actuals = history.actuals.take(periods, mode="clip")
     forecasts = history.forecasts.reshape(-1, width).take(issued * horizon + row_steps, axis=0, mode="clip")
     forecasts = forecasts.take(columns, axis=2)
-    usable = np.isfinite(forecasts) & ((issued >= 0) & np.isfinite(actuals))[:, :, None]
+    first_rows = (rows - history.spans.places[rows])[:, None]
+    usable = np.isfinite(forecasts) & ((issued >= first_rows) & np.isfinite(actuals))[:, :, None]
     return Windows(actuals, forecasts, history.scales.take(issued, mode="clip"), row_steps, usable)
 
 

@@ -1,1 +1,1 @@
-"""The arithmetic of a run, for one series at a time. The stages and `backtest` both call it."""
+"""The arithmetic of a run, on a whole shard of series at a time. Arrays in, arrays out; no database."""

@@ -3,10 +3,14 @@
 benchmarks/alerts.py measures how often these thresholds fire, on real series and after injected shifts.
 """
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
 
-from forecomb_db.core.arrays import Floats
+from forecomb_db.core.arrays import Bools, Floats
 from forecomb_db.core.calendar import DAY, Calendar
+from forecomb_db.engine.shard import Shard
 
 HISTORY = 33
 FEWEST_ERRORS = 12
@@ -27,43 +31,65 @@ def lookback(calendar: Calendar) -> int:
     return HISTORY + fresh_periods(calendar)
 
 
-def find_alerts(actuals: Floats, forecasts: Floats, naive: Floats, fresh: int) -> list[tuple[int, str, str]]:
-    """Each alert as (periods before the last, kind, message). Arrays run oldest first, NaN where unknown."""
-    (known,) = np.nonzero(~np.isnan(actuals - forecasts))
-    if len(known) < FEWEST_ERRORS:
-        return []
-    errors = (actuals - forecasts)[known]
-    errors[np.abs(errors) < NEGLIGIBLE * np.abs(actuals[known])] = 0
-    sizes, ages, found = np.abs(errors), len(actuals) - 1 - known, []
-    if len(earlier := sizes[ages >= fresh]) >= FEWEST_ERRORS:
-        limit = max(OUTLIER_TIMES * earlier.mean(), earlier.max())
-        for at in known[(ages < fresh) & (sizes > limit)].tolist():
-            message = f"the actual was {actuals[at]:.6g}, far from its forecast of {forecasts[at]:.6g}"
-            found.append((len(actuals) - 1 - at, "outlier", message))
+class Alert(NamedTuple):
+    series: int
+    age: int
+    """Periods before the series' newest."""
+    kind: str
+    message: str
+
+
+def shard_alerts(shard: Shard, calendar: Calendar) -> list[Alert]:
+    panel, series = shard.panel, np.arange(len(shard.panel))[:, None]
+    periods = panel.newest[:, None] + np.arange(1 - lookback(calendar), 1)
+    actuals = panel.spans.at(panel.targets, series, periods)
+    forecasts = shard.spans.at(shard.published[:, 0, 0], series, periods - 1)
+    naive = panel.spans.at(panel.filled, series, periods - 1)
+    return list(find_alerts(actuals, forecasts, naive, fresh_periods(calendar)))
+
+
+def find_alerts(actuals: Floats, forecasts: Floats, naive: Floats, fresh: int) -> Iterator[Alert]:
+    """Arrays are series × period, oldest first, and NaN where unknown."""
+    # Each series' known errors are moved to the end, so that the last columns are its last errors.
+    order = np.argsort(~np.isnan(actuals - forecasts), axis=1, kind="stable")
+    actuals, forecasts, naive = (np.take_along_axis(each, order, 1) for each in (actuals, forecasts, naive))
+    errors, ages = actuals - forecasts, actuals.shape[1] - 1 - order
+    known = ~np.isnan(errors)
+    errors[np.abs(errors) < NEGLIGIBLE * np.abs(actuals)] = 0
+    sizes = np.abs(errors)
+
+    earlier = known & (ages >= fresh)
+    largest = sizes.max(axis=1, where=earlier, initial=0)
+    limits = np.maximum(OUTLIER_TIMES * _usual(sizes, earlier), largest)
+    for series, at in np.argwhere((ages < fresh) & (sizes > limits[:, None])).tolist():
+        message = (
+            f"the actual was {actuals[series, at]:.6g}, far from its forecast of {forecasts[series, at]:.6g}"
+        )
+        yield Alert(series, int(ages[series, at]), "outlier", message)
+
     # Most of the recent errors must be large, or one outlier would count as drift.
-    if len(earlier := sizes[:-DRIFT_PERIODS]) >= FEWEST_ERRORS:
-        recent, usual = np.sort(sizes[-DRIFT_PERIODS:])[DRIFT_PERIODS // 2], earlier.mean()
-        if recent > DRIFT_TIMES * usual:
-            message = (
-                f"the last {DRIFT_PERIODS} errors are typically {recent:.4g}, against {usual:.4g} before"
-            )
-            found.append((0, "drift", message))
-    bias = errors[-BIAS_PERIODS:].mean()
-    if abs(bias) > BIAS_SHARE * sizes[-BIAS_PERIODS:].mean():
-        side = "low" if bias > 0 else "high"
-        found.append(
-            (0, "bias", f"the last {BIAS_PERIODS} forecasts were too {side}, by {abs(bias):.4g} on average")
-        )
-    if len(known) >= NAIVE_PERIODS:
-        # Squared errors, since on sparse sales any mean forecast loses to a naive zero in absolute error.
-        last = known[-NAIVE_PERIODS:]
-        ours, theirs = (
-            np.sqrt(each @ each / NAIVE_PERIODS) for each in (sizes[-NAIVE_PERIODS:], (actuals - naive)[last])
-        )
-        if ours > NAIVE_TIMES * theirs:
-            message = (
-                f"RMSE over the last {NAIVE_PERIODS} forecasts is {ours:.4g}; "
-                f"the naive forecast's is {theirs:.4g}"
-            )
-            found.append((0, "worse_than_naive", message))
-    return found
+    recent = np.sort(sizes[:, -DRIFT_PERIODS:], axis=1)[:, DRIFT_PERIODS // 2]
+    usual = _usual(sizes[:, :-DRIFT_PERIODS], known[:, :-DRIFT_PERIODS])
+    for series in np.flatnonzero(recent > DRIFT_TIMES * usual).tolist():
+        message = f"the last {DRIFT_PERIODS} errors are typically {recent[series]:.4g}"
+        yield Alert(series, 0, "drift", f"{message}, against {usual[series]:.4g} before")
+
+    bias = errors[:, -BIAS_PERIODS:].mean(axis=1)
+    for series in np.flatnonzero(np.abs(bias) > BIAS_SHARE * sizes[:, -BIAS_PERIODS:].mean(axis=1)).tolist():
+        side, amount = "low" if bias[series] > 0 else "high", abs(bias[series])
+        message = f"the last {BIAS_PERIODS} forecasts were too {side}, by {amount:.4g} on average"
+        yield Alert(series, 0, "bias", message)
+
+    # Squared errors, since on sparse sales any mean forecast loses to a naive zero in absolute error.
+    ours, theirs = (
+        np.sqrt((each[:, -NAIVE_PERIODS:] ** 2).mean(axis=1)) for each in (sizes, actuals - naive)
+    )
+    for series in np.flatnonzero(ours > NAIVE_TIMES * theirs).tolist():
+        message = f"RMSE over the last {NAIVE_PERIODS} forecasts is {ours[series]:.4g}"
+        yield Alert(series, 0, "worse_than_naive", f"{message}; the naive forecast's is {theirs[series]:.4g}")
+
+
+def _usual(sizes: Floats, counted: Bools) -> Floats:
+    """By series: the mean of the counted sizes; NaN where they are too few."""
+    counts = counted.sum(axis=1)
+    return sizes.sum(axis=1, where=counted) / np.where(counts >= FEWEST_ERRORS, counts, np.nan)

@@ -7,12 +7,13 @@ across series, so an interval is the point plus or minus the width times a quant
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from statistics import NormalDist
 
 import numpy as np
 
 from forecomb_db.core.arrays import Floats, Ints
-from forecomb_db.core.series import Grid, Series, by_step
+from forecomb_db.engine.shard import Shard
 
 WIDTH_WINDOW = 24
 SCORE_WINDOW = 48
@@ -21,51 +22,59 @@ PRIOR_WEIGHT = 4.0
 FEWEST_SCORES = 20
 SAMPLE_SERIES = 500
 MEAN_OVER_SD = (2 / np.pi) ** 0.5
+CASES_PER_BATCH = 10_000
 
 
 @dataclass(frozen=True)
-class Track:
-    """One method's forecasts of a series, origin × step, from origin `start` to the newest."""
+class Errors:
+    """One method's errors in a shard."""
 
-    series: Series
-    start: int
-    values: Floats
-    spreads: Floats
+    shard: Shard
+    method: int
+    horizon: int
 
-    @classmethod
-    def of(cls, series: Series, grid: Grid) -> "Track":
-        return cls(series, grid.start, grid.values[..., 0], grid.spreads[..., 0])
-
-    def absolute_errors(self) -> Floats:
-        actuals = by_step(self.series.since(self.series.targets, self.start), self.values.shape[1])
-        return np.abs(actuals - self.values)
+    @cached_property
+    def sizes(self) -> Floats:
+        """Row × step; NaN where there is no error yet."""
+        spans = self.shard.spans
+        actuals = spans.ahead(self.shard.targets, np.arange(spans.size), self.horizon)
+        return np.abs(actuals - self.shard.values[:, : self.horizon, self.method])
 
     def widths(self, rows: Ints) -> Floats:
-        """The absolute error to expect at these rows, from errors whose period is at or before each."""
-        horizon = self.values.shape[1]
-        steps = np.arange(horizon)
-        padding = np.full((WIDTH_WINDOW + horizon, horizon), np.nan)
-        padded = np.concatenate([padding, self.absolute_errors()])
-        past = (rows[:, None] + horizon - steps)[:, :, None] + np.arange(WIDTH_WINDOW)
-        recent = padded[past, steps[:, None]]
-        prior = MEAN_OVER_SD * self.spreads[rows]
+        """Row × step: the absolute error to expect, from errors whose period is at or before the origin."""
+        prior = MEAN_OVER_SD * self.shard.spreads[rows, : self.horizon, self.method].astype(float)
         if (unknown := np.isnan(prior)).any():
             prior[unknown] = self._random_walk_widths(rows)[unknown]
-        count = np.count_nonzero(recent == recent, axis=-1)
-        return (np.nansum(recent, axis=-1) + PRIOR_WEIGHT * prior) / (count + PRIOR_WEIGHT)
+        widths, batch = np.empty(prior.shape), max(1, CASES_PER_BATCH // self.horizon)
+        for first in range(0, len(rows), batch):
+            part = slice(first, first + batch)
+            recent = self._recent(rows[part])
+            count = np.count_nonzero(~np.isnan(recent), axis=-1)
+            widths[part] = (np.nansum(recent, axis=-1) + PRIOR_WEIGHT * prior[part]) / (count + PRIOR_WEIGHT)
+        return widths
 
-    def scores(self) -> Floats:
-        """Origin × step; NaN where there is no error yet, or no width."""
-        widths = self.widths(np.arange(len(self.values)))
-        return self.absolute_errors() / np.where(widths > 0, widths, np.nan)
+    def scores(self, rows: Ints) -> Floats:
+        """Row × step; NaN where there is no error yet, or no width."""
+        widths = self.widths(rows)
+        return self.sizes[rows] / np.where(widths > 0, widths, np.nan)
+
+    def _recent(self, rows: Ints) -> Floats:
+        """Row × step × the window of errors at that step, oldest first."""
+        steps = np.arange(self.horizon)[:, None]
+        back = steps + np.arange(WIDTH_WINDOW, 0, -1)
+        recent = self.sizes.take(
+            rows[:, None, None] * self.horizon + (steps - back * self.horizon), mode="clip"
+        )
+        recent[back > self.shard.spans.places[rows, None, None]] = np.nan
+        return recent
 
     def _random_walk_widths(self, rows: Ints) -> Floats:
-        y = self.series.filled
+        y, spans = self.shard.panel.filled, self.shard.panel.spans
+        later = spans.places > 0
+        totals = spans.accumulate(np.add, np.where(later, np.abs(np.diff(y, prepend=0.0)), 0.0))
         # One observation shows no change, so half its size stands in.
-        changes = np.concatenate([[abs(y[0]) / 2], np.cumsum(np.abs(np.diff(y))) / np.arange(1, len(y))])
-        return self.series.since(changes, self.start)[rows, None] * np.sqrt(
-            np.arange(1, self.values.shape[1] + 1)
-        )
+        changes = np.where(later, totals / np.maximum(spans.places, 1), np.abs(y) / 2)
+        return self.shard.aligned(changes)[rows, None] * np.sqrt(np.arange(1, self.horizon + 1))
 
 
 @dataclass(frozen=True)
@@ -76,7 +85,11 @@ class Calibration:
     multiples: Floats
 
     def at(self, origins: Ints) -> Floats:
-        return self.multiples[np.searchsorted(self.origins, origins)]
+        places = self.origins.searchsorted(origins)
+        # A neighbouring origin's calibration would be a look-ahead.
+        if not np.array_equal(self.origins.take(places, mode="clip"), origins):
+            raise LookupError("an origin was not calibrated")
+        return self.multiples[places]
 
 
 def width_lookback(horizon: int) -> int:
@@ -91,12 +104,16 @@ def normal_quantiles(levels: Iterable[float]) -> Floats:
     return np.array([NormalDist().inv_cdf(0.5 + level / 200) for level in levels])
 
 
-def calibrate(tracks: Iterable[Track], origins: Ints, horizon: int, levels: tuple[float, ...]) -> Calibration:
+def calibrate(
+    sample: Iterable[Errors], origins: Ints, horizon: int, levels: tuple[float, ...]
+) -> Calibration:
     """Quantiles of the scores whose period lies in the window that ends at each of the rising `origins`."""
     issued, scored = [np.empty(0, np.int64)], [np.empty((0, horizon))]
-    for track in tracks:
-        issued.append(track.start + np.arange(len(track.values)))
-        scored.append(track.scores())
+    for errors in sample:
+        periods = errors.shard.spans.periods
+        rows = np.flatnonzero((periods > origins[0] - SCORE_WINDOW - horizon) & (periods < origins[-1]))
+        issued.append(periods[rows])
+        scored.append(errors.scores(rows))
     order = np.argsort(np.concatenate(issued), kind="stable")
     issued_at, scores = np.concatenate(issued)[order], np.concatenate(scored)[order]
     shares, normal = np.array(levels) / 100, normal_quantiles(levels) / MEAN_OVER_SD
@@ -105,7 +122,7 @@ def calibrate(tracks: Iterable[Track], origins: Ints, horizon: int, levels: tupl
         known = ~np.isnan(scores[:, step])
         periods, column = issued_at[known] + step + 1, scores[known, step]
         firsts, ends = (
-            np.searchsorted(periods, edge, side="right") for edge in (origins - SCORE_WINDOW, origins)
+            periods.searchsorted(edge, side="right") for edge in (origins - SCORE_WINDOW, origins)
         )
         for at in np.flatnonzero(ends - firsts >= FEWEST_SCORES):
             window = np.sort(column[firsts[at] : ends[at]])

@@ -5,13 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from forecomb_db.core.arrays import Ints, stable_hash
+from forecomb_db.job.plan import Plan
 
 LARGEST_SAMPLE = 2000
 MOST_STEPS_IN_SAMPLE = 24_000
 
 
-def job_sample(names: Sequence[str], starts: Ints, horizon: int, largest: int = LARGEST_SAMPLE) -> list[int]:
-    """Positions of the sampled series, in order of name: all of a small job, a bounded share of a large one.
+def job_sample(names: Sequence[str], starts: Ints, horizon: int, largest: int = LARGEST_SAMPLE) -> Ints:
+    """Positions of the sampled series: all of a small job, a bounded share of a large one.
 
     Whether a series is in depends only on the series that had started by its own start, so a later arrival
     never changes what an earlier origin saw.
@@ -19,4 +20,13 @@ def job_sample(names: Sequence[str], starts: Ints, horizon: int, largest: int = 
     size = min(largest, MOST_STEPS_IN_SAMPLE // horizon)
     started = np.searchsorted(np.sort(starts), starts, side="right")
     draws = np.array([stable_hash("sample", name) for name in names]) / 2.0**63
-    return sorted(np.flatnonzero(draws * started < size).tolist(), key=names.__getitem__)
+    return np.flatnonzero(draws * started < size)
+
+
+def uses_job_errors(plan: Plan) -> bool:
+    return any(spec.uses_job_errors for spec in plan.combiners)
+
+
+def methods_sampled(plan: Plan) -> list[str]:
+    """Those whose forecasts of the sample are read."""
+    return [plan.publish, *(plan.members if uses_job_errors(plan) else ())]

@@ -13,7 +13,8 @@ from forecomb_db.combiners.spec import CombinerSpec, parse_combiner
 from forecomb_db.core.arrays import Floats, stable_hash
 from forecomb_db.core.calendar import Calendar
 from forecomb_db.core.options import Options, suggestion, validated
-from forecomb_db.core.series import Series
+from forecomb_db.core.panel import Panel
+from forecomb_db.core.spans import Spans
 from forecomb_db.errors import InputError
 from forecomb_db.job.defaults import defaults_for
 from forecomb_db.job.spec import Count, JobSpec, Method, Name
@@ -78,6 +79,15 @@ class Plan:
     def members(self) -> tuple[str, ...]:
         return (*(model.name for model in self.models), *self.externals)
 
+    @cached_property
+    def methods(self) -> tuple[str, ...]:
+        """In the order of the engine's columns."""
+        return (*self.members, *(combiner.name for combiner in self.combiners))
+
+    @property
+    def published_column(self) -> int:
+        return self.methods.index(self.publish)
+
     @property
     def kinds(self) -> dict[str, str]:
         return (
@@ -86,8 +96,8 @@ class Plan:
             | {combiner.name: "combiner" for combiner in self.combiners}
         )
 
-    def series(self, name: str, start: int, actuals: Floats) -> Series:
-        return Series(name, start, actuals, self.zero_run, self.scale_lag)
+    def panel(self, names: Sequence[str], spans: Spans, actuals: Floats) -> Panel:
+        return Panel(names, spans, actuals, self.zero_run, self.scale_lag)
 
     def definition(self) -> dict[str, Any]:
         """The resolved settings, under the keys of a job file."""
@@ -111,10 +121,6 @@ class Plan:
             "score": {"mase_lag": self.scale_lag},
             "retention": self.retention and {"periods": self.retention},
         }
-
-    @cached_property
-    def forecast_fingerprint(self) -> int:
-        return stable_hash(*(model.name for model in self.models))
 
     @cached_property
     def fingerprint(self) -> int:

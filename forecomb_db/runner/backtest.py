@@ -3,44 +3,27 @@
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import dataclass
 from logging import getLogger
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from forecomb_db.combiners.job_errors import JobErrors
-from forecomb_db.core.arrays import Ints
+from forecomb_db.core.arrays import Floats, Ints
 from forecomb_db.core.calendar import Calendar
-from forecomb_db.core.progress import Progress
-from forecomb_db.core.series import Grid, Series, by_step
-from forecomb_db.engine.combining import Members, collect_job_errors
-from forecomb_db.engine.forecasting import origins_due
-from forecomb_db.engine.learning import Learnt, learn_in_memory, learners
-from forecomb_db.engine.sample import job_sample
+from forecomb_db.core.panel import Panel
+from forecomb_db.core.spans import Spans
+from forecomb_db.engine.pending import Stage
 from forecomb_db.errors import InputError
 from forecomb_db.job.job import load_spec
-from forecomb_db.job.plan import Plan, make_plan
+from forecomb_db.job.plan import make_plan
 from forecomb_db.job.spec import JobSpec, Method
-from forecomb_db.runner.workers import LocalWorkers, make_shards, series_weight
+from forecomb_db.runner.in_memory import Part, first_run
+from forecomb_db.runner.workers import LocalWorkers
+from forecomb_db.sources.frames import read_frame
 from forecomb_db.sources.intake import MOST_EMPTY_PERIODS, Spool
-from forecomb_db.sources.reader import read_frame
 
 log = getLogger(__name__)
-
-
-@dataclass(frozen=True)
-class Replayed:
-    """A series with what each model of the plan issued for it."""
-
-    series: Series
-    origins: Ints
-    grid: Grid
-    problems: Counter[tuple[str, str]]
-
-    def members(self, plan: Plan) -> Members:
-        return Members.guarded(plan, self.series, self.grid)
 
 
 def backtest(
@@ -71,48 +54,34 @@ def backtest(
     job = load_spec(None, keys)
     calendar, names, rows = _on_calendar(df, job)
     plan = make_plan(job, calendar)
-    every, places = [], {}
-    for number, own in rows.groupby("series"):
-        periods = own["period"].to_numpy()
-        name, actuals = names[number], np.full(np.ptp(periods) + 1, np.nan)
-        places[name] = np.zeros(len(actuals), np.int64)
-        actuals[periods - periods.min()], places[name][periods - periods.min()] = (
-            own["value"],
-            own["line"] - 1,
-        )
-        every.append(plan.series(name, int(periods.min()), actuals))
+    series, periods = np.unique(rows["series"], return_inverse=True), rows["period"].to_numpy()
+    edges = rows.groupby("series")["period"].agg(["min", "max"])
+    spans = Spans.between(edges["min"], edges["max"])
+    actuals, lines = np.full(spans.size, np.nan), np.zeros(spans.size, np.int64)
+    actuals[spans.rows(series[1], periods)], lines[spans.rows(series[1], periods)] = (
+        rows["value"],
+        rows["line"] - 1,
+    )
+    panel = plan.panel([names[at] for at in series[0]], spans, actuals)
     with closing(LocalWorkers(workers)) as pool:
-        replayed = replay_models(pool, plan, every)
-        job_errors = job_errors_of(plan, replayed)
-        cases = _in_shards(pool, "combine", _combine, plan, every, replayed, job_errors)
-    for (model, kind), count in sum((each.problems for each in replayed), Counter()).items():
+        parts = first_run(plan, panel, pool, Stage.COMBINE)
+    for (model, kind), count in sum((part.problems for part in parts), Counter()).items():
         log.warning("%s gave no forecast at %d origins (%s).", model, count, kind)
-    targets = np.concatenate(
-        [places[series.name][case[0]] for series, case in zip(every, cases, strict=True)]
+    targets, cutoffs, forecasts = map(
+        np.concatenate, zip(*(_cases(panel, part) for part in parts), strict=True)
     )
-    cutoffs = np.concatenate(
-        [places[series.name][case[1]] for series, case in zip(every, cases, strict=True)]
-    )
-    known = df.iloc[targets].reset_index(drop=True)
-    head = known[["unique_id", "ds"]].assign(cutoff=df["ds"].iloc[cutoffs].array, y=known["y"])
-    methods = [*plan.members, *(spec.name for spec in plan.combiners)]
-    return pd.concat(
-        [head, pd.DataFrame(np.concatenate([case[2] for case in cases]), columns=methods)], axis=1
-    )
+    known = df.iloc[lines[targets]].reset_index(drop=True)
+    head = known[["unique_id", "ds"]].assign(cutoff=df["ds"].iloc[lines[cutoffs]].array, y=known["y"])
+    return pd.concat([head, pd.DataFrame(forecasts, columns=list(plan.methods))], axis=1)
 
 
-def replay_models(pool: LocalWorkers, plan: Plan, every: list[Series]) -> list[Replayed]:
-    """The forecast stage of a first run on these series."""
-    learnt = {model.name: pool.call(learn_in_memory, plan, model, every) for model in learners(plan)}
-    return _in_shards(pool, "forecast", _replay, plan, every, every, learnt)
-
-
-def job_errors_of(plan: Plan, replayed: list[Replayed]) -> JobErrors | None:
-    if not any(spec.uses_job_errors for spec in plan.combiners):
-        return None
-    names, starts = [each.series.name for each in replayed], [each.series.start for each in replayed]
-    sample = [replayed[at] for at in job_sample(names, np.array(starts), plan.horizon)]
-    return collect_job_errors(plan, ((each.series, each.grid) for each in sample))
+def _cases(panel: Panel, part: Part) -> tuple[Ints, Ints, Floats]:
+    """For each forecast that has an actual: the panel's rows of its period and origin, and each method's value."""
+    shard = part.shard
+    rows = shard.origins(shard.spans.starts)
+    at, steps = np.nonzero(~np.isnan(shard.spans.ahead(shard.targets, rows, shard.values.shape[1])))
+    origins = panel.spans.rows(part.series[shard.spans.series[rows[at]]], shard.spans.periods[rows[at]])
+    return origins + steps + 1, origins, shard.values[rows[at], steps]
 
 
 def _on_calendar(df: pd.DataFrame, job: JobSpec) -> tuple[Calendar, list[str], pd.DataFrame]:
@@ -146,62 +115,3 @@ def _on_calendar(df: pd.DataFrame, job: JobSpec) -> tuple[Calendar, list[str], p
             line = own["line"].iloc[(own["period"] - own["period"].mean()).abs().argmax()]
             raise spool.stray_date(calendar, line, spool.names[number], first, last, count)
     return calendar, spool.names, rows
-
-
-def _in_shards(
-    pool: LocalWorkers,
-    task: str,
-    function: Any,
-    plan: Plan,
-    every: list[Series],
-    items: list[Any],
-    shared: Any,
-) -> list[Any]:
-    """The function's result for each item, in the items' order."""
-    weights = [
-        series_weight(len(origins_due(plan, each, None)), len(each.actuals), plan.horizon) for each in every
-    ]
-    shards, progress, results = make_shards(items, weights, pool.count), Progress(task, len(items)), {}
-    for shard, result in pool.map(function, plan, shards, shared):
-        results[id(shard)] = result
-        progress.advance(len(shard.series))
-    return [result for shard in shards for result in results[id(shard)]]
-
-
-def _replay(plan: Plan, shard: list[Series], learnt: Learnt) -> list[Replayed]:
-    results = []
-    for series in shard:
-        origins = origins_due(plan, series, None)
-        first, problems = int(origins[0]), Counter[tuple[str, str]]()
-        grid = Grid.empty(first, series.newest - first + 1, plan.horizon, len(plan.models))
-        for column, model in enumerate(plan.models):
-            outcomes = model.replay.run(
-                series.filled,
-                origins.tolist(),
-                start=series.start,
-                series=series.name,
-                learnt=learnt.get(model.name),
-            )
-            for outcome in outcomes:
-                if outcome.forecast is not None:
-                    grid.values[outcome.origin - first, :, column] = outcome.forecast.mean
-                    grid.spreads[outcome.origin - first, :, column] = outcome.forecast.spread
-                elif outcome.problem is not None:
-                    problems[model.name, outcome.problem[0]] += 1
-        results.append(Replayed(series, origins, grid, problems))
-    return results
-
-
-def _combine(plan: Plan, shard: list[Replayed], job_errors: JobErrors | None) -> list[tuple[Any, Any, Any]]:
-    """For each series, by case: the target's and the origin's place in the series, and each method's forecast."""
-    results = []
-    for replayed in shard:
-        series, origins = replayed.series, replayed.origins
-        members = replayed.members(plan)
-        grid = members.grid
-        combined = [members.combine(spec, origins, job_errors).values[..., None] for spec in plan.combiners]
-        forecasts = np.concatenate([grid.values[origins - grid.start], *combined], axis=-1)
-        places = origins - series.start
-        at, step = np.nonzero(~np.isnan(by_step(series.actuals, plan.horizon)[places]))
-        results.append((places[at] + step + 1, places[at], forecasts[at, step]))
-    return results

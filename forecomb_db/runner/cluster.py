@@ -13,9 +13,9 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from forecomb_db.errors import ForecombError, InputError
-from forecomb_db.runner.shard import Run
-from forecomb_db.runner.workers import Result, Shard, WorkerLost
+from forecomb_db.runner.workers import Batch, Result, Work, WorkerLost
 from forecomb_db.store.connection import connect, parse_url
+from forecomb_db.store.context import Run
 
 CONNECT_SECONDS = 15
 WAIT_FOR_WORKERS_SECONDS = 120
@@ -36,22 +36,21 @@ class ClusterWorkers:
     def count(self) -> int:
         return max(1, sum(self._client.nthreads().values()))
 
+    def expect(self, weight: float) -> None:
+        """The cluster's workers are running already."""
+
     def call(self, function: Callable[..., Result], *arguments: Any) -> Result:
-        future = self._client.submit(_call, function, _Sealed(arguments), pure=False)
+        future = self._client.submit(_call, function, _Opaque(arguments), pure=False)
         return next(self._finished({future: None}))[1]
 
     def map(
-        self,
-        function: Callable[[Any, list[Any], Any], Result],
-        run: Any,
-        shards: Sequence[Shard],
-        shared: Any,
-    ) -> Iterator[tuple[Shard, Result]]:
+        self, function: Work[Result], run: Any, batches: Sequence[Batch], shared: Any
+    ) -> Iterator[tuple[Batch, Result]]:
         # A task, unlike scattered data, is rebuilt if the worker that holds it is lost.
-        common = self._client.submit(_Sealed.open, _Sealed((run, shared)), pure=False)
+        common = self._client.submit(_Opaque.open, _Opaque((run, shared)), pure=False)
         submit = self._client.submit
         return self._finished(
-            {submit(_process, function, common, shard.series, pure=False): shard for shard in shards}
+            {submit(_process, function, common, batch.content, pure=False): batch for batch in batches}
         )
 
     def close(self) -> None:
@@ -124,7 +123,7 @@ class ClusterWorkers:
             ) from error
 
 
-class _Sealed:
+class _Opaque:
     """Arguments that Dask passes on without searching or printing them."""
 
     def __init__(self, content: Any) -> None:
@@ -134,12 +133,12 @@ class _Sealed:
         return pickle.loads(self._pickled)
 
 
-def _call(function: Callable[..., Result], arguments: _Sealed) -> Result:
+def _call(function: Callable[..., Result], arguments: _Opaque) -> Result:
     with threadpool_limits(1):
         return function(*arguments.open())
 
 
-def _process(function: Callable[[Any, list[Any], Any], Result], common: Any, series: list[Any]) -> Result:
+def _process(function: Work[Result], common: Any, series: Any) -> Result:
     run, shared = common
     with threadpool_limits(1):
         return function(run, series, shared)

@@ -2,40 +2,39 @@
 
 import logging
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
-from types import ModuleType
 from typing import Any
 
 from psycopg import sql
 from psycopg.types.json import Jsonb
 
-from forecomb_db.core.progress import Progress
 from forecomb_db.core.redaction import redact
+from forecomb_db.engine.pending import Stage
 from forecomb_db.errors import ForecombError
 from forecomb_db.job.spec import JobSpec
-from forecomb_db.runner import combine, forecast, publish, score
 from forecomb_db.runner.catalogue import read_job, register_plan
 from forecomb_db.runner.cluster import ClusterWorkers, require_dask
+from forecomb_db.runner.passes import Passes
 from forecomb_db.runner.pull import Pull
-from forecomb_db.runner.shard import Pending, Run, Tally, Task, pending_series
-from forecomb_db.runner.workers import LocalWorkers, Shard, WorkerLost, Workers, make_shards, series_weight
+from forecomb_db.runner.shard import Tally
+from forecomb_db.runner.workers import LocalWorkers, Workers
 from forecomb_db.store.connection import transaction
+from forecomb_db.store.context import Run
 from forecomb_db.store.lock import JobLock, guarded_transaction, job_lock
 from forecomb_db.store.upkeep import keep_up
 
 log = logging.getLogger(__name__)
 
 STAGES = ("pull", "forecast", "combine", "score")
-_PASSES: list[tuple[str, Task, ModuleType]] = [
-    ("forecast", Task.FORECAST, forecast),
-    ("combine", Task.COMBINE, combine),
-    ("combine", Task.PUBLISH, publish),
-    ("score", Task.SCORE, score),
-]
-MOST_WORKERS_LOST = 3
+_ENGINE_STAGES = {
+    None: (Stage.FORECAST, Stage.SCORE),
+    "forecast": (Stage.FORECAST, Stage.FORECAST),
+    "combine": (Stage.COMBINE, Stage.PUBLISH),
+    "score": (Stage.SCORE, Stage.SCORE),
+}
 
 
 @dataclass(frozen=True)
@@ -103,14 +102,11 @@ class _Runner:
                 log.warning("%s", warning)
             keep_up(self.url)
         run = self._resolve()
-        if run is None:
+        if run is None or self.options.stage == "pull":
             return
         workers: Workers = ClusterWorkers(cluster, run) if cluster else LocalWorkers(self.options.workers)
         with closing(workers):
-            for stage, task, module in _PASSES:
-                if self.options.stage in (None, stage):
-                    with self._timed(stage):
-                        self._work_through(run, task, module, workers)
+            Passes(run, workers, self.tally).work(*_ENGINE_STAGES[self.options.stage])
 
     def record(self, **columns: Any) -> None:
         columns |= self.tally
@@ -139,42 +135,6 @@ class _Runner:
             yield
         finally:
             self.tally[f"{stage}_seconds"] += time.monotonic() - started
-
-    def _work_through(self, run: Run, task: Task, module: ModuleType, workers: Workers) -> None:
-        pending = pending_series(run, task)
-        progress, lost = Progress(task.name.lower(), len(pending)), 0
-        while pending:
-            progress.advance(0)
-            try:
-                shared = workers.call(module.prepare, run, pending)
-                for shard, tally in workers.map(
-                    module.process, run, _shards(run, pending, workers.count), shared
-                ):
-                    self.tally.add(tally)
-                    progress.advance(len(shard.series))
-            except WorkerLost:
-                lost += 1
-                if lost == MOST_WORKERS_LOST:
-                    raise ForecombError(
-                        f"worker processes were killed {lost} times, perhaps for lack of memory. Finished shards "
-                        "are stored; try fewer --workers."
-                    ) from None
-                log.warning("A worker was killed. Its shard is run again.")
-            pending = pending_series(run, task)
-        if progress.total:
-            keep_up(self.url)
-        if task == Task.SCORE:
-            score.total_leaderboard(run)
-
-
-def _shards(run: Run, pending: Sequence[Pending], workers: int) -> list[Shard]:
-    def weight(series: Pending) -> float:
-        origins = series.newest - series.first_due + 1
-        if series.done is None and run.plan.backfill is not None:
-            origins = min(origins, run.plan.backfill + 1)
-        return series_weight(origins, series.newest - series.first_period + 1, run.plan.horizon)
-
-    return make_shards([series.id for series in pending], [weight(series) for series in pending], workers)
 
 
 def _without_secrets(settings: Any) -> Any:

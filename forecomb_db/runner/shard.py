@@ -1,24 +1,26 @@
-"""What the forecast, combine and score stages share: a shard is read, computed, then written at once."""
+"""One shard of a run: read it once, hand it to the engine, and commit it once."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
-from enum import IntEnum
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from forecomb_db.core.arrays import Floats, Ints
-from forecomb_db.core.series import Grid, Series
-from forecomb_db.engine.sample import LARGEST_SAMPLE, job_sample
-from forecomb_db.job.plan import Plan
+from forecomb_db.core.spans import AFTER_ALL, BEFORE_ALL
+from forecomb_db.engine import alerts
+from forecomb_db.engine.advance import JobWide, Result, advance, first_due, first_scored, origins_read
+from forecomb_db.engine.pending import Due, Stage, pending
+from forecomb_db.engine.sample import methods_sampled
+from forecomb_db.engine.shard import Shard
 from forecomb_db.store.connection import Connection, transaction
+from forecomb_db.store.context import Run
 from forecomb_db.store.lock import guarded_transaction
+from forecomb_db.store.progress import Marks, read_marks
 from forecomb_db.store.queries import query
-from forecomb_db.store.reading import actuals_from, read_grids
-
-Row = dict[str, Any]
-SAMPLE_CHUNK = 200
+from forecomb_db.store.reading import read_fallbacks, read_panel, read_published, read_shard, read_sums
+from forecomb_db.store.scores import write_scores
+from forecomb_db.store.writing import IssueWriter
 
 
 class Tally(dict[str, float]):
@@ -32,154 +34,105 @@ class Tally(dict[str, float]):
             self[column] += amount
 
 
-class Task(IntEnum):
-    """The passes over a job's series, in order. The numbers are stored."""
+@dataclass(frozen=True)
+class Pass:
+    """The stages that shards go through together, and what they share."""
 
-    FORECAST = 1
-    COMBINE = 2
-    PUBLISH = 3
-    SCORE = 4
+    first: Stage
+    last: Stage
+    job: JobWide
+    sample: Ints
+    """The series that speak for the job."""
 
 
 @dataclass(frozen=True)
-class Run:
-    """All that a worker needs to know."""
-
-    url: str = field(repr=False)
-    id: int
-    job_id: int
-    plan: Plan
-    method_ids: Mapping[str, int]
-    """Of every method that the job has ever had."""
-    longest_horizon: int
-
-    def ids(self, names: Sequence[str]) -> list[int]:
-        return [self.method_ids[name] for name in names]
-
-    def fingerprint(self, task: int) -> int:
-        return self.plan.forecast_fingerprint if task == Task.FORECAST else self.plan.fingerprint
-
-
-@dataclass(frozen=True, slots=True)
-class Pending:
-    id: int
-    first_period: int
-    newest: int
-    done: int | None
-    """The newest origin when this task last ran under the same plan."""
-
-    @property
-    def first_due(self) -> int:
-        """No origin before this one is due."""
-        return self.first_period if self.done is None else min(self.done + 1, self.newest)
-
-
-@dataclass(frozen=True, slots=True)
-class Stored:
-    """A series with the marks that say what it still needs; `store/tables.py` explains them."""
-
-    id: int
-    series: Series
-    changed_run: int
-    revised_run: int
-    recombine_run: int
-    rescore_run: int
-    done_origin: int | None
-    done_run: int | None
-    done_fingerprint: int | None
-
-
-def pending_series(run: Run, task: Task) -> list[Pending]:
-    fingerprints = {"fingerprint": run.fingerprint(task), "earlier_fingerprint": run.fingerprint(task - 1)}
-    with transaction(run.url, read_only=True) as connection:
-        return [
-            Pending(*row)
-            for row in query(connection, "pending", job=run.job_id, task=int(task), **fingerprints)
-        ]
-
-
-def read_series(connection: Connection, run: Run, task: Task, ids: Sequence[int]) -> list[Stored]:
-    return [
-        Stored(series_id, run.plan.series(name, first, actuals_from(packed, first, newest)), *marks)
-        for series_id, name, first, newest, *marks, packed in query(
-            connection, "series", series=list(ids), task=int(task)
-        )
-    ]
-
-
-def read_forecasts(
-    connection: Connection, run: Run, firsts: Iterable[tuple[Stored, int]], methods: Sequence[str]
-) -> dict[int, Grid]:
-    """These methods' forecasts of each series, from the origin given with it, up to the job's horizon."""
-    spans = {stored.id: (first, stored.series.newest) for stored, first in firsts}
-    return read_grids(connection, spans, run.ids(methods), run.plan.horizon)
-
-
-def read_sample(
-    run: Run, methods: Sequence[str], first_origin: int, largest: int = LARGEST_SAMPLE
-) -> Iterator[tuple[Series, Grid]]:
-    """The series that speak for the job, with these methods' forecasts from `first_origin` on."""
-    with transaction(run.url, read_only=True) as connection:
-        ids, names, starts, newest = zip(*query(connection, "series_starts", job=run.job_id), strict=True)
-        chosen = job_sample(names, np.array(starts), run.plan.horizon, largest)
-        sample = [ids[at] for at in chosen if newest[at] >= first_origin]
-        for at in range(0, len(sample), SAMPLE_CHUNK):
-            chunk = read_series(connection, run, Task.FORECAST, sample[at : at + SAMPLE_CHUNK])
-            grids = read_forecasts(connection, run, ((stored, first_origin) for stored in chunk), methods)
-            for stored in chunk:
-                yield stored.series, grids[stored.id]
-
-
-def first_origins(connection: Connection, run: Run, ids: Sequence[int]) -> dict[int, int]:
-    members, externals = run.ids(run.plan.members), run.ids(run.plan.externals)
-    return dict(
-        query(connection, "first_origins", series=list(ids), members=members, externals=externals).fetchall()
-    )
-
-
-def origins_owed(stored: Stored, last_issued: int, *, outdated: bool) -> Ints:
-    """The origins after the last one issued, or that one again if it is the newest and is outdated."""
-    origins = stored.series.origins
-    return origins[-1:] if outdated and last_issued == origins[-1] else origins[origins > last_issued]
+class _Loaded:
+    ids: Ints
+    marks: Marks
+    due: Due
+    shard: Shard
+    sums: Floats | None
 
 
 class _AlreadyStored(Exception):
     pass
 
 
-def commit_shard(
-    run: Run, task: Task, shard: Sequence[Stored], write: Callable[[Connection], None], tally: Tally
-) -> Tally:
-    """Store the shard's results and mark it done, together. A shard that ran twice is stored once."""
+def process(run: Run, ids: Ints, stages: Pass) -> Tally:
+    """A shard that runs twice is stored once."""
+    with transaction(run.url, read_only=True) as connection:
+        loaded = _read(connection, run, ids, stages)
+    if loaded is None:
+        return Tally()
+    result = advance(run.plan, loaded.shard, loaded.due, stages.job, loaded.sums)
     with suppress(_AlreadyStored), guarded_transaction(run.url, run.id) as connection:
-        claimed = query(
-            connection,
-            "claim",
-            fingerprint=run.fingerprint(task),
-            run=run.id,
-            task=int(task),
-            series=[stored.id for stored in shard],
-            changed_runs=[stored.changed_run for stored in shard],
-            origins=[stored.series.newest for stored in shard],
-        )
-        if claimed.rowcount < len(shard):
-            raise _AlreadyStored
-        write(connection)
-        return tally
+        _write(connection, run, loaded, result, stages)
+        return _tally(result, len(loaded.ids), stages)
     return Tally()
 
 
-def issue_key(run: Run, stored: Stored, method: str, origin: int) -> Row:
-    return {"series_id": stored.id, "method_id": run.method_ids[method], "origin": origin, "run_id": run.id}
+def _read(connection: Connection, run: Run, ids: Ints, stages: Pass) -> _Loaded | None:
+    plan, panel = run.plan, read_panel(connection, run, ids)
+    marks = read_marks(connection, run, ids, panel)
+    due = pending(plan, panel, marks.issued, stages.first, stages.last)
+    if due.waiting.any():
+        return None if due.waiting.all() else _read(connection, run, ids[~due.waiting], stages)
+    firsts, start = origins_read(plan, panel, due, len(run.columns)), np.minimum(first_due(due), panel.newest)
+    scoring, scored = stages.last == Stage.SCORE, first_scored(due, run.longest_horizon)
+    if scoring:
+        firsts = np.minimum(firsts, scored[:, None])
+        start = np.minimum(
+            start, np.maximum(panel.newest - alerts.lookback(plan.calendar), panel.spans.starts)
+        )
+    shard = read_shard(connection, run, ids, panel, firsts, start)
+    shard.states.update(marks.states)
+    if (due.published < AFTER_ALL).any() and plan.publish not in plan.members:
+        read_fallbacks(connection, run, ids, shard, due.published)
+    if not scoring:
+        return _Loaded(ids, marks, due, shard, None)
+    read_published(connection, run, ids, shard, scored)
+    return _Loaded(ids, marks, due, shard, read_sums(connection, run, ids, shard, due.scored_through))
 
 
-def forecast_row(run: Run, stored: Stored, method: str, origin: int, values: Floats, spreads: Floats) -> Row:
-    # Spreads are stored in single precision, which PostgreSQL will not let overflow.
-    sizes = np.where(spreads < 1e38, spreads, np.nan)
-    row = issue_key(run, stored, method, origin)
-    row.update(
-        backfilled=origin < stored.series.newest, first_value=values.item(0), first_spread=sizes.item(0)
+def _write(connection: Connection, run: Run, loaded: _Loaded, result: Result, stages: Pass) -> None:
+    ids, due, shard = loaded.ids, loaded.due, loaded.shard
+    scored_through = shard.panel.newest if result.scores else loaded.marks.issued.scored_through
+    claimed = query(
+        connection,
+        "claim",
+        fingerprint=run.plan.fingerprint,
+        run=run.id,
+        stage=int(stages.last),
+        before_all=BEFORE_ALL,
+        series=ids.tolist(),
+        changed_runs=loaded.marks.changed_runs.tolist(),
+        scored_through=scored_through.tolist(),
     )
-    if len(values) > 1:
-        row.update(later_values=values[1:], later_spreads=sizes[1:])
-    return row
+    if claimed.rowcount < len(ids):
+        raise _AlreadyStored
+    IssueWriter(connection, run, ids, shard).write(due, result.issues)
+    if result.scores is None:
+        return
+    write_scores(connection, run, ids, shard, due, result.scores)
+    if (due.kept_from > BEFORE_ALL).any():
+        retained = {"sample": stages.sample.tolist(), "methods": run.ids(methods_sampled(run.plan))}
+        query(connection, "prune", series=ids.tolist(), origins=due.kept_from.tolist(), **retained)
+
+
+def _tally(result: Result, series: int, stages: Pass) -> Tally:
+    issues = result.issues
+    seconds = {
+        stage: result.seconds[stage] if stages.first <= stage <= stages.last else 0.0 for stage in Stage
+    }
+    return Tally(
+        model_forecasts=sum(map(len, issues.forecasts.values())),
+        combined_forecasts=sum(len(rows) for rows, _ in issues.combined.values()),
+        published_forecasts=len(issues.publication.rows) if issues.publication else 0,
+        series_scored=series if result.scores else 0,
+        problems=len(issues.problems),
+        model_cpu_seconds=seconds[Stage.FORECAST],
+        combiner_cpu_seconds=seconds[Stage.COMBINE],
+        forecast_seconds=seconds[Stage.FORECAST],
+        combine_seconds=seconds[Stage.COMBINE] + seconds[Stage.PUBLISH],
+        score_seconds=seconds[Stage.SCORE],
+    )

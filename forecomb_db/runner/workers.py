@@ -1,20 +1,29 @@
-"""Run shards in this process, or in worker processes once that pays."""
+"""Run shards in this process, and in worker processes beside it."""
 
 import os
+import queue
 import signal
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, as_completed
+from concurrent.futures import BrokenExecutor, Future
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
-Result = TypeVar("Result")
+from forecomb_db.core.arrays import Floats, Ints
 
-WORTH_A_POOL_SECONDS = 6.0
-SHARD_WEIGHT, SHARD_SERIES = 2000, 500
+Result = TypeVar("Result")
+Work = Callable[[Any, Any, Any], Result]
+
+SHARD_WEIGHT, SHARD_SERIES = 4000, 1000
+LIGHTEST_SHARD = 40
+WORTH_WORKERS = 1000
+"""Lighter work is over before a worker has started."""
 # One thread each: the processes already fill the cores, and threaded sums would vary with their number.
 _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 
@@ -23,105 +32,131 @@ class WorkerLost(Exception):
     """A worker died. The shards that it did not store are still pending."""
 
 
-@dataclass(frozen=True, slots=True)
-class Shard:
-    series: list[Any]
-    weight: float
-    """A guess at its work, in any unit."""
+@dataclass(frozen=True, slots=True, eq=False)
+class Batch:
+    """What a worker is handed for one shard."""
+
+    content: Any
+    size: int
 
 
-def make_shards(series: Sequence[Any], weights: Sequence[float], workers: int) -> list[Shard]:
-    """Shards of bounded work and memory, several for each worker. The first two are small, to test the pace."""
-    small = SHARD_WEIGHT / 50
-    limits = (0, small, min(SHARD_WEIGHT, max(sum(weights) / (4 * workers), small)))
-    shards: list[Shard] = []
-    first, load = 0, 0.0
-    for end, weight in enumerate(weights, 1):
-        load += weight
-        if load >= limits[min(len(shards), 2)] or end - first == SHARD_SERIES or end == len(series):
-            shards.append(Shard(list(series[first:end]), load))
-            first, load = end, 0.0
-    return shards
+def make_batches(series: Ints, weights: Floats, workers: int) -> list[Batch]:
+    """Shards of bounded work and memory. They shrink towards the end, so that the workers finish together."""
+    running, batches, first = np.cumsum(weights), [], 0
+    lightest = max(running[-1] / (20 * workers), LIGHTEST_SHARD)
+    while first < len(series):
+        before = running[first] - weights[first]
+        weight = min(SHARD_WEIGHT, max((running[-1] - before) / (2 * workers), lightest))
+        end = min(int(running.searchsorted(before + weight)) + 1, first + SHARD_SERIES, len(series))
+        batches.append(Batch(series[first:end], end - first))
+        first = end
+    return batches
 
 
-def series_weight(origins: int, length: int, horizon: int) -> float:
-    return (origins + 3) * max(1.0, length / 200, horizon / 20)
+def series_weights(origins: Ints | Floats, lengths: Ints, horizon: int) -> Floats:
+    """A guess at the work of so many origins."""
+    return (origins + 3.0) * np.maximum(lengths / 200, max(1.0, horizon / 20))
 
 
 class Workers(Protocol):
     @property
     def count(self) -> int: ...
 
+    def expect(self, weight: float) -> None:
+        """Work of this weight is coming."""
+
     def call(self, function: Callable[..., Result], *arguments: Any) -> Result: ...
 
     def map(
-        self,
-        function: Callable[[Any, list[Any], Any], Result],
-        run: Any,
-        shards: Sequence[Shard],
-        shared: Any,
-    ) -> Iterator[tuple[Shard, Result]]:
-        """Call `function(run, shard.series, shared)` for each shard, and yield as they finish."""
+        self, function: Work[Result], run: Any, batches: Sequence[Batch], shared: Any
+    ) -> Iterator[tuple[Batch, Result]]:
+        """Call `function(run, batch.content, shared)` for each batch, and yield as they finish."""
         ...
 
     def close(self) -> None: ...
 
 
 class LocalWorkers:
+    """This process is one of the `count` workers. The others join in once they have started."""
+
     def __init__(self, count: int | None) -> None:
+        self._asked_for = count
+        self._pool: Any = None
+        self._started: list[Future[None]] = []
+
+    @property
+    def count(self) -> int:
         from loky import cpu_count
 
-        self.count: int = count or cpu_count()
-        self._asked_for = count is not None
-        self._pool: Any = None
+        return self._asked_for or int(cpu_count())
+
+    def expect(self, weight: float) -> None:
+        if self._pool is not None or (weight < WORTH_WORKERS and not self._asked_for) or self.count == 1:
+            return
+        # loky starts clean interpreters: nothing is inherited, and a user's script needs no main guard.
+        from loky import ProcessPoolExecutor
+
+        self._pool = ProcessPoolExecutor(
+            self.count - 1, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD
+        )
+        self._started = [self._pool.submit(_warm_up) for _ in range(self.count - 1)]
 
     def call(self, function: Callable[..., Result], *arguments: Any) -> Result:
         with threadpool_limits(1):
             return function(*arguments)
 
     def map(
-        self,
-        function: Callable[[Any, list[Any], Any], Result],
-        run: Any,
-        shards: Sequence[Shard],
-        shared: Any,
-    ) -> Iterator[tuple[Shard, Result]]:
-        # The first shard always runs here, so that kernels are compiled once. The second shows the pace.
-        for done, shard in enumerate(shards, 1):
-            started = time.monotonic()
-            yield shard, self.call(function, run, shard.series, shared)
-            rest = shards[done:]
-            expected = (time.monotonic() - started) * sum(other.weight for other in rest) / shard.weight
-            worth_it = self._asked_for or self._pool or (done > 1 and expected > WORTH_A_POOL_SECONDS)
-            if self.count > 1 and len(rest) > 1 and worth_it:
-                yield from self._in_pool(function, run, rest, shared)
-                return
+        self, function: Work[Result], run: Any, batches: Sequence[Batch], shared: Any
+    ) -> Iterator[tuple[Batch, Result]]:
+        waiting, left, began = deque(batches), len(batches), time.monotonic()
+        finished: queue.SimpleQueue[tuple[Batch, Result] | BaseException] = queue.SimpleQueue()
+        feeders = 0
+
+        def feed(pool: Any, started: Future[None], first: Batch | None) -> None:
+            try:
+                started.result()
+                while batch := first or _next(waiting):
+                    finished.put((batch, pool.submit(function, run, batch.content, shared).result()))
+                    first = None
+            except BaseException as error:
+                finished.put(error)
+
+        try:
+            while left:
+                own = _next(waiting)
+                # The weights are only a guess: slow models show themselves here.
+                self.expect(WORTH_WORKERS if waiting and time.monotonic() - began > 1 else 0)
+                for started in self._started[feeders:]:
+                    first = _next(waiting) if self._asked_for else None
+                    threading.Thread(target=feed, args=(self._pool, started, first), daemon=True).start()
+                    feeders += 1
+                if own is not None:
+                    finished.put((own, self.call(function, run, own.content, shared)))
+                for _ in range(max(finished.qsize(), 1)):
+                    if isinstance(outcome := finished.get(), BaseException):
+                        raise outcome
+                    left -= 1
+                    yield outcome
+        except BrokenExecutor as error:
+            self.close()
+            raise WorkerLost from error
+        finally:
+            waiting.clear()
 
     def close(self) -> None:
         if self._pool is not None:
             self._pool.shutdown(kill_workers=True)
-            self._pool = None
+            self._pool, self._started = None, []
 
-    def _in_pool(
-        self,
-        function: Callable[[Any, list[Any], Any], Result],
-        run: Any,
-        shards: Sequence[Shard],
-        shared: Any,
-    ) -> Iterator[tuple[Shard, Result]]:
-        # loky starts clean interpreters: nothing is inherited, and a user's script needs no main guard.
-        from loky import ProcessPoolExecutor
 
-        self._pool = self._pool or ProcessPoolExecutor(
-            self.count, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD
-        )
-        try:
-            futures = {self._pool.submit(function, run, shard.series, shared): shard for shard in shards}
-            for future in as_completed(futures):
-                yield futures[future], future.result()
-        except BrokenExecutor as error:
-            self.close()
-            raise WorkerLost from error
+def _next(waiting: deque[Batch]) -> Batch | None:
+    with suppress(IndexError):
+        return waiting.popleft()
+    return None
+
+
+def _warm_up() -> None:
+    import forecomb_db.runner.shard  # noqa: F401
 
 
 def _follow_parent(parent: int) -> None:

@@ -5,6 +5,7 @@ from graphlib import TopologicalSorter
 from psycopg import sql
 
 from forecomb_db.store.connection import Connection
+from forecomb_db.store.leaderboard import total_leaderboard
 from forecomb_db.store.queries import query
 from forecomb_db.store.schemas import SCHEMA
 
@@ -33,8 +34,7 @@ def delete_series(connection: Connection, job_id: int, series_id: int) -> None:
     _delete(connection, {"series_id": "series_id = %(id)s"}, series_id)
     connection.execute("delete from series where id = %s", [series_id])
     query(connection, "note_deleted_series", job=job_id)
-    query(connection, "forget_leaderboard", job=job_id)
-    query(connection, "sum_leaderboard", job=job_id)
+    total_leaderboard(connection, job_id)
 
 
 def _delete(connection: Connection, conditions: dict[str, str], owner_id: int) -> None:

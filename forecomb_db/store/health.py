@@ -1,6 +1,5 @@
 """How each job is doing, from the tables alone."""
 
-from collections import defaultdict
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import Any
@@ -14,8 +13,6 @@ from forecomb_db.store.migrate import stored_format
 from forecomb_db.store.queries import query
 
 GRACE = timedelta(minutes=5)
-TASKS = (1, 2, 3, 4)
-"""As numbered in the `progress` table."""
 KILLED = "the runner was killed or lost its connection"
 
 
@@ -62,9 +59,7 @@ def read_health(url: str, now: datetime | None = None) -> list[JobHealth]:
         connection.execute("set local timezone = 'UTC'")
         series = dict(query(connection, "series_counts").fetchall())
         alerts = dict(query(connection, "alert_counts").fetchall())
-        progress: dict[int, dict[int, tuple[int, int]]] = defaultdict(dict)
-        for job_id, task, last_run, up_to_date in query(connection, "task_progress"):
-            progress[job_id][task] = last_run, up_to_date
+        finished = dict(query(connection, "finished_series").fetchall())
         jobs: Any = query(connection, "job_health")
         jobs.row_factory = namedtuple_row
         return [
@@ -73,19 +68,11 @@ def read_health(url: str, now: datetime | None = None) -> list[JobHealth]:
                 now or datetime.now(UTC),
                 killed=job.status == "running" and job.run_id in abandoned,
                 series=series.get(job.id, 0),
-                pending_series=series.get(job.id, 0) - _finished(progress[job.id]),
+                pending_series=series.get(job.id, 0) - finished.get(job.id, 0),
                 alerts=alerts.get(job.job, 0),
             )
             for job in jobs
         ]
-
-
-def _finished(progress: dict[int, tuple[int, int]]) -> int:
-    """The series that have been through every task."""
-    runs, counts = zip(*(progress.get(task, (0, 0)) for task in TASKS), strict=True)
-    # With every series up to date, only a changed job can have made an earlier task run after a later one.
-    redone = len(set(counts)) == 1 and list(runs) != sorted(runs)
-    return 0 if redone else min(counts)
 
 
 def _judged(job: Any, now: datetime, *, killed: bool, **counts: int) -> JobHealth:

@@ -1,133 +1,157 @@
 """Read a shard's stored numbers into arrays."""
 
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from forecomb_db.core.arrays import Floats, Ints
-from forecomb_db.core.series import Grid
-from forecomb_db.store.connection import Connection
-from forecomb_db.store.queries import query
+from forecomb_db.core.panel import Panel
+from forecomb_db.core.spans import AFTER_ALL, BEFORE_ALL, Spans
+from forecomb_db.engine.publish import USUAL_LEVELS, at_usual_levels
+from forecomb_db.engine.score import no_sums
+from forecomb_db.engine.shard import Shard
+from forecomb_db.store.binary import Layout, array_layout
+from forecomb_db.store.connection import Connection, transaction
+from forecomb_db.store.context import Run
+from forecomb_db.store.queries import query, row
 
-EVERYTHING = -(2**31)
-"""An origin before all others."""
-USUAL_LEVELS = (80.0, 95.0)
-
+SAMPLE_CHUNK = 200
 _ACTUAL = np.dtype([("period", ">i4"), ("value", ">f8")])
-_SENT_NUMBER, _SENT_MATRIX_HEAD = np.dtype([("size", ">i4"), ("number", ">f8")]), 28
+_POINT = np.dtype([("place", ">i4"), ("origin", ">i4"), ("value", ">f8")])
 
 
-def _sent_array(name: str, kind: str, size: int, dimensions: int = 1) -> list[Any]:
-    """The fields of PostgreSQL's binary form of an array without NULLs."""
-    return [
-        (f"{name}_header", f"V{12 + 8 * dimensions}"),
-        (name, [("size", ">i4"), ("number", kind)], (size,)),
-    ]
+@dataclass(frozen=True)
+class JobSeries:
+    """Every series of a job."""
+
+    ids: Ints
+    names: tuple[str, ...]
+    starts: Ints
+    newest: Ints
 
 
-@cache
-def _issue_layout(steps: int) -> np.dtype[Any]:
-    """PostgreSQL's binary form of the record that the `issues` query sends. Each field has an 8-byte head."""
-    layout: list[Any] = [("fields", ">i4")]
-    for name, kind in (
-        ("origin", ">i4"),
-        ("method", ">i4"),
-        ("backfilled", "?"),
-        ("value", ">f8"),
-        ("spread", ">f4"),
-    ):
-        layout += [(f"{name}_head", "V8"), (name, kind)]
-    for name, kind in (("later_values", ">f8"), ("later_spreads", ">f4")):
-        layout += [(f"{name}_head", "V8"), *(_sent_array(name, kind, steps - 1) if steps > 1 else [])]
-    return np.dtype(layout)
+def read_job_series(run: Run) -> JobSeries:
+    with transaction(run.url, read_only=True) as connection:
+        ids, names, starts, newest = zip(*query(connection, "series_starts", job=run.job_id), strict=True)
+    return JobSeries(np.array(ids), names, np.array(starts), np.array(newest))
 
 
-def actuals_from(packed: bytes, first: int, last: int) -> Floats:
-    records = np.frombuffer(packed, _ACTUAL)
-    actuals = np.full(last - first + 1, np.nan)
-    actuals[records["period"] - first] = records["value"]
-    return actuals
+def read_panel(connection: Connection, run: Run, ids: Ints) -> Panel:
+    found = query(connection, "panel", series=ids.tolist(), zero_run=run.plan.zero_run)
+    names, firsts, lasts, packed = zip(*found, strict=True)
+    spans, records = Spans.between(firsts, lasts), np.frombuffer(b"".join(packed), _ACTUAL)
+    series = np.arange(len(ids)).repeat([len(own) // _ACTUAL.itemsize for own in packed])
+    actuals = np.full(spans.size, np.nan)
+    actuals[spans.rows(series, records["period"])] = records["value"]
+    return run.plan.panel(names, spans, actuals)
 
 
-def read_grids(
-    connection: Connection, spans: Mapping[int, tuple[int, int]], methods: Sequence[int], horizon: int
-) -> dict[int, Grid]:
-    """The methods' forecasts for each series' span of origins. A grid starts at the first origin that has any."""
-    found = defaultdict(list)
-    firsts = [first for first, _ in spans.values()]
-    for series, steps, packed in query(
-        connection, "issues", series=list(spans), firsts=firsts, methods=list(methods)
-    ):
-        found[series].append((min(steps, horizon), np.frombuffer(packed, _issue_layout(steps))))
-    ids = np.array(methods, np.int64)
-    by_id = ids.argsort()
-    grids = {}
-    for series, (_, last) in spans.items():
-        start = min([last, *(int(records["origin"].min()) for _, records in found[series])])
-        grid = grids[series] = Grid.empty(start, last - start + 1, horizon, len(methods))
-        for steps, records in found.pop(series):
-            if records["origin"].max() > last:  # an external forecast may be dated ahead
-                records = records[records["origin"] <= last]
-            rows, columns = (
-                records["origin"] - start,
-                by_id[ids.searchsorted(records["method"], sorter=by_id)],
-            )
-            grid.backfilled[rows, columns] = records["backfilled"]
-            for array, name in ((grid.values, "value"), (grid.spreads, "spread")):
-                array[rows, 0, columns] = records[name]
-                if steps > 1:
-                    array[rows, 1:steps, columns] = records[f"later_{name}s"]["number"][:, : steps - 1]
-    return grids
-
-
-@dataclass(frozen=True, slots=True)
-class Publications:
-    """What was published for a series, by origin."""
-
-    start: int
-    methods: Ints
-    """0 where nothing was."""
-    numbers: Floats
-    """Origin × step × (value, lo_80, hi_80, lo_95, hi_95); NaN for a level that the job did not have."""
-
-
-@cache
-def _published_layout(size: int) -> np.dtype[Any]:
-    return np.dtype([("origin", ">i4"), ("method", ">i4"), *_sent_array("numbers", ">f8", size, 2)])
-
-
-def read_published(
-    connection: Connection, spans: Mapping[int, tuple[int, int]], horizon: int
-) -> dict[int, Publications]:
-    found = {
-        series: Publications(
-            first, np.zeros(last - first + 1, np.int64), np.full((last - first + 1, horizon, 5), np.nan)
+def read_shard(
+    connection: Connection,
+    run: Run,
+    ids: Ints,
+    panel: Panel,
+    firsts: Ints,
+    start: Ints,
+    *,
+    retained: bool = False,
+) -> Shard:
+    """Forecasts from the origins in `firsts`, series × method. Each series' rows begin at `start` or before."""
+    series, columns = np.nonzero(firsts < AFTER_ALL)
+    wanted = {"series": ids[series], "methods": run.columns[columns], "firsts": firsts[series, columns]}
+    lists = {name: array.tolist() for name, array in wanted.items()}
+    start, parts = start.copy(), []
+    for steps, packed in query(connection, "forecasts", retained=retained, **lists):
+        records = np.frombuffer(packed, _forecast_layout(steps))
+        # An external forecast may be dated ahead.
+        if (later := records["origin"] > panel.newest[series[records["place"]]]).any():
+            records = records[~later]
+        np.minimum.at(start, series[records["place"]], records["origin"].astype(np.int64))
+        parts.append((steps, records))
+    shard = Shard.empty(panel, start, run.longest_horizon, firsts.shape[1])
+    for steps, records in parts:
+        rows, methods = (
+            shard.spans.rows(series[records["place"]], records["origin"]),
+            columns[records["place"]],
         )
-        for series, (first, last) in spans.items()
+        shard.backfilled[rows, methods] = records["backfilled"]
+        arrays: dict[str, NDArray[Any]] = {"value": shard.values, "spread": shard.spreads}
+        for name, array in arrays.items():
+            array[rows, 0, methods] = records[name]
+            if steps > 1:
+                array[rows, 1:steps, methods] = records[f"later_{name}s"]["elements"]["number"]
+    return shard
+
+
+def read_sample(run: Run, ids: Ints, columns: slice, first_origin: int) -> Iterator[Shard]:
+    """These methods' forecasts of the series that speak for the job, from `first_origin` on."""
+    with transaction(run.url, read_only=True) as connection:
+        for first in range(0, len(ids), SAMPLE_CHUNK):
+            chunk = ids[first : first + SAMPLE_CHUNK]
+            panel, firsts = read_panel(connection, run, chunk), np.full((len(chunk), columns.stop), AFTER_ALL)
+            firsts[:, columns] = max(first_origin, BEFORE_ALL)
+            yield read_shard(connection, run, chunk, panel, firsts, panel.newest, retained=True)
+
+
+def read_fallbacks(connection: Connection, run: Run, ids: Ints, shard: Shard, firsts: Ints) -> None:
+    """Those of the published method, from each series' first origin on."""
+    method = run.method_ids[run.plan.publish]
+    found = query(connection, "fallbacks", series=ids.tolist(), firsts=firsts.tolist(), method=method)
+    for series, origin, codes in found:
+        if shard.spans.holds(series, origin):
+            shard.fallbacks[shard.spans.rows(series, origin), : len(codes)] = codes
+
+
+def read_published(connection: Connection, run: Run, ids: Ints, shard: Shard, firsts: Ints) -> None:
+    """Whole publications from each series' first origin on, and one-step values at the shard's earlier rows."""
+    given = {"series": ids.tolist(), "firsts": firsts.tolist()}
+    for stored_levels, steps, packed in query(connection, "published", **given):
+        levels = USUAL_LEVELS if stored_levels is None else tuple(stored_levels)
+        numbers = array_layout("f8", (steps, 1 + 2 * len(levels)))
+        layout = [("place", ">i4"), ("origin", ">i4"), ("method", ">i4"), ("numbers", numbers)]
+        records, rows = _within(shard.spans, np.frombuffer(packed, layout))
+        shard.publishers[rows] = run.columns_of(records["method"])
+        shard.published[rows, :steps] = at_usual_levels(records["numbers"]["elements"]["number"], levels)
+    earlier = {"series": given["series"], "firsts": shard.spans.starts.tolist(), "ends": given["firsts"]}
+    (packed,) = row(connection, "published_points", **earlier)
+    records, rows = _within(shard.spans, np.frombuffer(packed or b"", _POINT))
+    shard.published[rows, 0, 0] = records["value"]
+
+
+def read_sums(connection: Connection, run: Run, ids: Ints, shard: Shard, scored_through: Ints) -> Floats:
+    """The accuracy sums; zero for a series that is scored afresh."""
+    sums, scored = no_sums(shard), np.flatnonzero(scored_through > BEFORE_ALL)
+    for steps, width, packed in query(connection, "accuracy", series=ids[scored].tolist()):
+        stored = array_layout("f8", (steps, width))
+        layout = [("place", ">i4"), ("method", ">i4"), ("backfilled", "i1"), ("sums", stored)]
+        records = np.frombuffer(packed, layout)
+        series, methods = scored[records["place"]], run.columns_of(records["method"])
+        numbers = records["sums"]["elements"]["number"]
+        sums[:width, series, methods, records["backfilled"], :steps] = numbers.transpose(2, 0, 1)
+    return sums
+
+
+def _within(spans: Spans, records: NDArray[Any]) -> tuple[NDArray[Any], Ints]:
+    """The records whose origin has a row, and those rows."""
+    kept = records[spans.holds(records["place"], records["origin"])]
+    return kept, spans.rows(kept["place"], kept["origin"])
+
+
+@cache
+def _forecast_layout(steps: int) -> Layout:
+    """PostgreSQL's binary form of the record that the `forecasts` query sends. Each field has an 8-byte head."""
+    fields: dict[str, Any] = {
+        "place": ">i4",
+        "origin": ">i4",
+        "backfilled": "?",
+        "value": ">f8",
+        "spread": ">f4",
     }
-    rows = query(connection, "published", series=list(spans), firsts=[first for first, _ in spans.values()])
-    for series, stored_levels, steps, packed in rows:
-        levels = USUAL_LEVELS if stored_levels is None else stored_levels
-        records = np.frombuffer(packed, _published_layout(steps * (1 + 2 * len(levels))))
-        stored = records["numbers"]["number"].reshape(len(records), steps, -1)
-        target, places = found[series], records["origin"] - found[series].start
-        target.methods[places] = records["method"]
-        target.numbers[places, :steps, 0] = stored[..., 0]
-        for to, level in zip((1, 3), USUAL_LEVELS, strict=True):
-            if level in levels:
-                at = 1 + 2 * levels.index(level)
-                target.numbers[places, :steps, to : to + 2] = stored[..., at : at + 2]
-    return found
-
-
-def read_sums(connection: Connection, series: Sequence[int]) -> dict[int, list[tuple[int, bool, Floats]]]:
-    """For each series: a method, whether the sums are of its backfilled forecasts, and the sums, step × sum."""
-    found = defaultdict(list)
-    for series_id, method, backfilled, width, packed in query(connection, "accuracy", series=list(series)):
-        sums = np.frombuffer(packed, _SENT_NUMBER, offset=_SENT_MATRIX_HEAD)["number"].reshape(-1, width)
-        found[series_id].append((method, backfilled, sums))
-    return found
+    for name, kind in (("later_values", "f8"), ("later_spreads", "f4")):
+        fields[name] = array_layout(kind, (steps - 1,)) if steps > 1 else "V0"
+    parts = [part for name, form in fields.items() for part in ((f"{name} head", "V8"), (name, form))]
+    return np.dtype([("field count", ">i4"), *parts])

@@ -195,6 +195,13 @@ forecasts = Table(
     PrimaryKeyConstraint("series_id", "method_id", "origin"),
 )
 superseded_forecasts = _superseded(forecasts)
+# Pruned forecasts of the job's sample, which a series that lags still needs for its intervals and weights.
+retained_forecasts = Table(
+    "retained_forecasts",
+    metadata,
+    *(Column(column.name, column.type, nullable=column.nullable) for column in forecasts.columns),
+    PrimaryKeyConstraint("series_id", "method_id", "origin"),
+)
 
 published = Table(
     "published",
@@ -232,15 +239,16 @@ learnt = Table(
     PrimaryKeyConstraint("method_id", "checkpoint"),
 )
 
-# A series is pending for a task until this row carries its `changed_run` and the plan's fingerprint.
-# Task 0 is the pull, whose fingerprint is a hash of the source's rows up to `origin` (`stages/digests.py`).
+# How far each series has come. It has been through `stage` while this row carries its `changed_run` and the
+# plan's fingerprint. `scored_through` is the last period in its accuracy sums; NULL if they must be rebuilt.
 progress = Table(
     "progress",
     metadata,
     *_required(BigInteger, "fingerprint"),
-    *_required(Integer, "series_id", "changed_run", "origin", "run_id"),
-    *_required(SmallInteger, "task"),
-    PrimaryKeyConstraint("series_id", "task"),
+    *_required(Integer, "series_id", "changed_run", "run_id"),
+    Column("scored_through", Integer),
+    *_required(SmallInteger, "stage"),
+    PrimaryKeyConstraint("series_id"),
 )
 
 # Running sums, in the order of `accuracy.Sum`: for each step in `sums`, over all steps in `totals`.

@@ -2,13 +2,12 @@
 
 from forecomb_db.store.connection import connect, store_errors, transaction
 from forecomb_db.store.queries import query
-from forecomb_db.store.tables import SCHEMA, metadata
+from forecomb_db.store.schemas import SCHEMA
 
 
 def keep_up(url: str) -> None:
     with transaction(url, read_only=True) as connection:
-        names = [table.name for table in metadata.sorted_tables]
-        due = query(connection, "tables_due_for_upkeep", tables=names).fetchall()
+        due = query(connection, "tables_due_for_upkeep").fetchall()
     if not due:
         return
     with store_errors(), connect(url) as connection:

@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from forecomb_db.combiners.apply import combine
+from forecomb_db.combiners.apply import apply_combiner
 from forecomb_db.combiners.history import History
 from forecomb_db.combiners.job_errors import JobErrors
 from forecomb_db.combiners.spec import parse_combiner
+from forecomb_db.core.spans import Spans
 
 
 def history_of(actuals, predictions, names=None, series="s", start=100):
@@ -21,7 +22,10 @@ def history_of(actuals, predictions, names=None, series="s", start=100):
     for step in range(horizon):
         forecasts[: length - step, step] = predictions[step:, step]
     names = tuple(names or "abcdefghijklmnop"[:width])
-    return History(series, names, start, np.append(np.nan, actuals), np.ones(length + 1), forecasts)
+    spans = Spans.between([start], [start + length])
+    return History(
+        np.array([series], object), names, spans, np.append(np.nan, actuals), np.ones(length + 1), forecasts
+    )
 
 
 def from_table(path):
@@ -41,11 +45,13 @@ def run(entry, history, rows, job_errors=None):
     spec = parse_combiner(entry, history.members)
     if job_errors is None and spec.uses_job_errors:
         job_errors = JobErrors.collect([history])
-    return combine(spec, history, np.atleast_1d(rows), job_errors)
+    return apply_combiner(spec, history, np.atleast_1d(rows), job_errors)
 
 
 def stretch(history, first, last):
     """Rows `first` to `last` alone."""
     rows = slice(first, last + 1)
     parts = {name: getattr(history, name)[rows].copy() for name in ("actuals", "scales", "forecasts")}
-    return replace(history, start=history.start + first, **parts)
+    return replace(
+        history, spans=Spans.between(history.spans.starts + first, history.spans.starts + last), **parts
+    )

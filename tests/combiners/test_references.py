@@ -92,8 +92,13 @@ def test_folds_are_seeded_by_series_name_and_origin():
     history, rows = history_of(*simulated(members=8)), np.arange(24, 40)
     chosen = run("lasso", history, rows).parameters
     assert (chosen == run("lasso", history, rows).parameters).all()
-    assert (chosen != run("lasso", replace(history, series="other"), rows).parameters).any()
-    assert (chosen != run("lasso", replace(history, start=7), rows).parameters).any()
+    assert (
+        chosen != run("lasso", replace(history, names=np.array(["other"], object)), rows).parameters
+    ).any()
+    assert (
+        chosen
+        != run("lasso", replace(history, spans=replace(history.spans, starts=np.array([7]))), rows).parameters
+    ).any()
     assert (chosen != run({"method": "lasso", "name": "other"}, history, rows).parameters).any()
 
 

@@ -152,7 +152,7 @@ def test_job_errors_are_in_proportion_to_mase_in_any_order():
         np.abs(h.actuals[t + step + 1] - h.forecasts[t, step]) / h.scales[t]
         for h in histories
         for step in range(2)
-        for t in range(10 - h.start - step)
+        for t in range(10 - h.spans.starts[0] - step)
     )
     forwards, backwards = (
         JobErrors.collect(order).everything.relative("mase", "abcd", np.array([10]))[0]

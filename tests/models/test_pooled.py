@@ -7,7 +7,7 @@ from sklearn.ensemble import HistGradientBoostingRegressor
 from threadpoolctl import threadpool_limits
 
 from forecomb_db.core.series import Series
-from forecomb_db.engine import learning
+from forecomb_db.engine import learn as learning
 from forecomb_db.job.plan import PlannedModel
 from forecomb_db.models.base import Lesson, Task
 from forecomb_db.models.pooled import Pooled
@@ -16,9 +16,9 @@ from forecomb_db.models.pooled.trees import flattened, predict
 from forecomb_db.models.replay import Replay
 
 
-def curriculum(starts, last, seasons=(12,)):
+def checkpoints(starts, last, seasons=(12,)):
     model = PlannedModel("pooled", Replay(Pooled(), 1, seasons))
-    return learning.Curriculum(model, [f"s{at}" for at in range(len(starts))], np.array(starts), last)
+    return learning.Checkpoints(model, [f"s{at}" for at in range(len(starts))], np.array(starts), last)
 
 
 def test_flat_trees_predict_what_scikit_learn_does():
@@ -58,20 +58,20 @@ def test_too_few_usable_cases_teach_nothing(y):
 
 
 def test_checkpoints_start_cycles_and_ignore_later_series():
-    early = curriculum([5] * 100, 130).checkpoints
+    early = checkpoints([5] * 100, 130).sizes
     assert list(early) == [24, 36, 48, 60, 72, 84, 96, 108, 120]
-    later = curriculum([5] * 100 + [85] * 9000, 500).checkpoints
+    later = checkpoints([5] * 100 + [85] * 9000, 500).sizes
     assert [item for item in later.items() if item[0] < 85] == list(early.items())[:6]
-    assert curriculum([5] * 10, 130).checkpoints == {}
+    assert checkpoints([5] * 10, 130).sizes == {}
 
 
 def test_centuries_of_calendar_need_few_lessons():
     starts = np.random.default_rng(3).integers(-300, 50, 23_000)
-    assert len(curriculum(starts, 826, ()).checkpoints) < 100
+    assert len(checkpoints(starts, 826, ()).sizes) < 100
 
 
-def test_only_checkpoints_in_force_at_an_owed_origin_are_served():
-    assert curriculum([5] * 100, 130).serving(np.array([[10, 23], [40, 48], [130, 130]])) == [36, 48, 120]
+def test_only_checkpoints_in_force_at_a_due_origin_are_served():
+    assert checkpoints([5] * 100, 130).serving(np.array([[10, 23], [40, 48], [130, 130]])) == [36, 48, 120]
 
 
 def test_the_sample_is_bounded_cut_off_and_ignores_later_series(monkeypatch):
@@ -79,7 +79,7 @@ def test_the_sample_is_bounded_cut_off_and_ignores_later_series(monkeypatch):
     monkeypatch.setattr(Pooled, "learn", lambda self, lesson: list(lesson.series))
     y = np.where(np.isin(np.arange(40), [23, 24]), np.nan, 1.0)
     few, many = (
-        curriculum(starts, 39).learn(24, lambda places: [Series(str(at), 0, y) for at in places])
+        checkpoints(starts, 39).learn(24, lambda places: [Series(str(at), 0, y) for at in places])
         for starts in ([0] * 20, [0] * 20 + [25] * 500)
     )
     assert_array_equal([series.name for series in few], [series.name for series in many])

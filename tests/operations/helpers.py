@@ -71,8 +71,8 @@ def last_shard_stalled(url):
     """Stall the write of a pulled job's last shard. Yields a function that waits until a run is stuck there."""
     with connect(url) as blocker:
         blocker.execute(
-            "insert into forecomb_store.progress (fingerprint, series_id, changed_run, origin, run_id, task) "
-            "select 0, max(id), 0, 0, 0, 1 from forecomb_store.series"
+            "insert into forecomb_store.progress (fingerprint, series_id, changed_run, run_id, stage) "
+            "select 0, max(id), 0, 0, 0 from forecomb_store.series"
         )
         waiting = (
             "select pid from pg_locks where not granted and pg_backend_pid() = any(pg_blocking_pids(pid))"

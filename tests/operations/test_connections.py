@@ -119,8 +119,8 @@ def test_a_few_faults_lose_and_double_nothing(home):
         [
             faults.Fault(faults.RIVAL, "pull", 20, None),
             faults.Fault(faults.TAKEOVER, "forecast", 12, None),
-            faults.Fault(faults.DROP, "combine", 14, None),
-            faults.Fault(faults.WORKER, "publish", 0, None),
+            faults.Fault(faults.DROP, "forecast", 14, None),
+            faults.Fault(faults.WORKER, "forecast", 0, None),
         ]
     )
     result = trial.compare()

@@ -70,10 +70,10 @@ def test_a_bad_cluster_address_fails_only_when_there_is_work(store, tmp_path):
 
 
 def test_a_shard_that_runs_twice_is_stored_once(new_store, tmp_path, monkeypatch):
-    def twice(self, function, run, shards, shared):
-        for shard in shards:
-            yield shard, function(run, shard.series, shared)
-            assert function(run, shard.series, shared) == {}
+    def twice(self, function, run, batches, shared):
+        for batch in batches:
+            yield batch, function(run, batch.content, shared)
+            assert function(run, batch.content, shared) == {}
 
     job = file_job(tmp_path, monthly(), **ACROSS_SERIES)
     with new_store() as once, new_store() as repeated:

@@ -2,27 +2,24 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from forecomb_db.core.series import Series
-from forecomb_db.engine.intervals import Track, calibrate
+from forecomb_db.core.panel import Panel
+from forecomb_db.core.spans import Spans
+from forecomb_db.engine.intervals import Errors, calibrate
+from forecomb_db.engine.shard import Shard
 from tests.support import file_job, frame, monthly
 
 
 @pytest.mark.parametrize("claimed_spread", [0.1, 10.0, np.nan])
 def test_intervals_cover_heavy_tailed_errors_of_any_size_whatever_the_members_claim(claimed_spread):
-    random, tracks = np.random.default_rng(1), []
-    for at in range(60):
-        size = 10.0 ** random.uniform(-3, 6)
-        series = Series(str(at), 0, size * random.standard_t(3, 160).cumsum())
-        tracks.append(
-            Track(series, 0, np.tile(series.actuals[:, None], 3), np.full((160, 3), size * claimed_spread))
-        )
-    rows = np.arange(80, 157)
-    multiples = calibrate(tracks, rows, 3, (80, 95)).at(rows)
-    inside = [
-        track.absolute_errors()[rows, :, None] <= track.widths(rows)[..., None] * multiples
-        for track in tracks
-    ]
-    np.testing.assert_allclose(np.mean(inside, axis=(0, 1)), [[0.8, 0.95]] * 3, atol=0.015)
+    random, spans = np.random.default_rng(1), Spans.between([0] * 60, [159] * 60)
+    sizes = 10.0 ** random.uniform(-3, 6, (60, 1))
+    actuals = (sizes * random.standard_t(3, (60, 160)).cumsum(axis=1)).ravel()
+    shard = Shard.empty(Panel(list(map(str, range(60))), spans, actuals), spans.starts, 3, 1)
+    shard.values[:], shard.spreads[:] = actuals[:, None, None], claimed_spread * sizes[spans.series, None]
+    errors, rows = Errors(shard, 0, 3), np.flatnonzero((spans.periods >= 80) & (spans.periods < 157))
+    multiples = calibrate([errors], np.arange(80, 157), 3, (80, 95)).at(spans.periods[rows])
+    inside = errors.sizes[rows, :, None] <= errors.widths(rows)[..., None] * multiples
+    np.testing.assert_allclose(inside.mean(axis=0), [[0.8, 0.95]] * 3, atol=0.015)
 
 
 def test_with_no_errors_yet_the_interval_is_the_members_own(store, tmp_path):

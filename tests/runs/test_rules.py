@@ -8,7 +8,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from forecomb_db import ForecombError, InputError
-from forecomb_db.runner import forecast as forecast_stage
+from forecomb_db.store import writing
 from forecomb_db.store.tables import metadata
 from tests.support import assert_same_numbers, file_job, frame, monthly, sql
 
@@ -98,7 +98,7 @@ def test_rule_3_a_run_with_nothing_new_writes_only_its_line(store, tmp_path):
 def test_rule_3_a_failed_shard_stores_neither_forecasts_nor_state_and_is_retried(
     new_store, tmp_path, monkeypatch
 ):
-    job, real, calls = file_job(tmp_path, monthly()), forecast_stage.replace_rows, []
+    job, real, calls = file_job(tmp_path, monthly()), writing.IssueWriter._write_states, []
 
     def fail_second_shard(*arguments):
         calls.append(1)
@@ -108,12 +108,12 @@ def test_rule_3_a_failed_shard_stores_neither_forecasts_nor_state_and_is_retried
 
     with new_store() as calm, new_store() as disturbed:
         calm.run(job)
-        monkeypatch.setattr(forecast_stage, "replace_rows", fail_second_shard)
+        monkeypatch.setattr(writing.IssueWriter, "_write_states", fail_second_shard)
         with pytest.raises(ForecombError, match="disk full"):
             disturbed.run(job, workers=1)
-        assert set(disturbed.read("forecasts").series) == {"s0"}
+        assert set(disturbed.read("forecasts").series) == {"s0", "s1"}
         assert sql(disturbed.url, "select count(distinct series_id) from forecomb_store.model_states") == [
-            (1,)
+            (2,)
         ]
         disturbed.run(job)
         assert_same_numbers(calm, disturbed)

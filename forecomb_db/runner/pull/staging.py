@@ -23,10 +23,18 @@ def staging_tables(connection: Connection, run_id: int) -> Iterator[None]:
 def stage(connection: Connection, run_id: int, rows: Rows) -> None:
     """Series and methods are the store's ids here."""
     if len(rows.values):
-        whole = (
-            column.astype(np.int32) for column in (rows.series, rows.periods, rows.methods, rows.origins)
+        whole = {
+            "series_id": rows.series,
+            "period": rows.periods,
+            "method_id": rows.methods,
+            "origin": rows.origins,
+        }
+        columns = {name: column.astype(np.int32) for name, column in whole.items()}
+        copy_columns(
+            connection,
+            f"pulled_{run_id}",
+            {"value": rows.values, "line": rows.lines.astype(np.int64), **columns},
         )
-        copy_columns(connection, f"pulled_{run_id}", [rows.values, rows.lines.astype(np.int64), *whole])
 
 
 def merge(

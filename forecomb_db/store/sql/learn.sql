@@ -1,13 +1,13 @@
--- name: origins_owed
--- For each series, a span that holds every origin that the model owes it. A backfill counts origins, so gaps
+-- name: origins_due
+-- Spans that hold every origin at which the model is due in these series. A backfill counts origins, so gaps
 -- move its start back.
-select least(s.newest_origin, coalesce(
+select distinct least(s.newest_origin, coalesce(
            m.origin + 1,
            s.first_period - 1 + greatest(%(min_train)s::integer, s.n - %(backfill)s::bigint))),
        s.newest_origin
 from series s
 left join model_states m on m.series_id = s.id and m.method_id = %(method)s
-where s.id = any(%(series)s)
+where s.id = any(%(series)s::integer[])
 
 -- name: learnt
 select checkpoint, fingerprint, state from learnt
@@ -15,3 +15,8 @@ where method_id = %(method)s and checkpoint = any(%(checkpoints)s::integer[])
 
 -- name: forget_learnt
 delete from learnt where method_id = %(method)s and checkpoint <> all(%(kept)s::integer[])
+
+-- name: save_learnt
+insert into learnt (fingerprint, method_id, checkpoint, state)
+values (%(fingerprint)s, %(method)s, %(checkpoint)s, %(state)s)
+on conflict (method_id, checkpoint) do update set fingerprint = excluded.fingerprint, state = excluded.state

@@ -110,12 +110,10 @@ select job_id, count(*) from series group by job_id
 -- name: alert_counts
 select job, count(*) from forecomb.alerts group by job
 
--- name: task_progress
--- For each task: the last run that worked on it, and the series that are up to date under that run's plan.
-select distinct on (s.job_id, p.task)
-       s.job_id, p.task, max(p.run_id), count(*) filter (where p.changed_run = s.changed_run)
+-- name: finished_series
+-- The series that have been through the last stage, under the plan that each job last worked to.
+select distinct on (s.job_id) s.job_id, count(*) filter (where p.changed_run = s.changed_run and p.stage = 4)
 from progress p
 join series s on s.id = p.series_id
-where p.task > 0
-group by s.job_id, p.task, p.fingerprint
-order by s.job_id, p.task, max(p.run_id) desc
+group by s.job_id, p.fingerprint
+order by s.job_id, max(p.run_id) desc

@@ -61,5 +61,5 @@ update jobs set longest_horizon = %(horizon)s where id = %(job)s and longest_hor
 -- name: tables_due_for_upkeep
 select relname, n_dead_tup > 1000 + n_live_tup / 5
 from pg_stat_user_tables
-where schemaname = current_schema() and relname = any(%(tables)s)
+where schemaname = current_schema() and pg_has_role((select relowner from pg_class where oid = relid), 'usage')
   and (n_dead_tup > 1000 + n_live_tup / 5 or n_mod_since_analyze > 100 + n_live_tup / 5)

@@ -9,7 +9,6 @@ import numpy as np
 
 from forecomb_db.core.arrays import Floats, Ints, stable_hash
 from forecomb_db.core.series import Series
-from forecomb_db.engine.forecasting import origins_due
 from forecomb_db.job.plan import Plan, PlannedModel
 from forecomb_db.models.base import CrossSeriesModel, Lesson
 
@@ -24,8 +23,8 @@ def learners(plan: Plan) -> list[PlannedModel]:
 
 
 @dataclass(frozen=True)
-class Curriculum:
-    """One model's lessons in one job."""
+class Checkpoints:
+    """When one model is trained in one job, and on what."""
 
     planned: PlannedModel
     names: Sequence[str]
@@ -38,11 +37,11 @@ class Curriculum:
         return cast(CrossSeriesModel, self.planned.replay.model)
 
     @cached_property
-    def checkpoints(self) -> dict[int, int]:
+    def sizes(self) -> dict[int, int]:
         """Each checkpoint, with the job's size there in steps of `GROWTH`.
 
         A checkpoint is the first period of a seasonal cycle by which the job has grown another step, its size
-        being the sum of its series' ages. So a century more of calendar costs only a few more lessons.
+        being the sum of its series' ages. So a century more of calendar costs only a few more fits.
         """
         seasons, starts = self.planned.replay.seasons, np.sort(self.starts)
         cycle = round(seasons[0]) if seasons else 1
@@ -55,7 +54,7 @@ class Curriculum:
 
     def serving(self, spans: Ints) -> list[int]:
         """The checkpoints in force at any origin of the spans, which are rows of a first and a last origin."""
-        checkpoints = list(self.checkpoints)
+        checkpoints = list(self.sizes)
         places = np.searchsorted(checkpoints, spans, side="right") - 1
         firsts, lasts = np.unique(places, axis=0).T
         return [period for at, period in enumerate(checkpoints) if ((firsts <= at) & (at <= lasts)).any()]
@@ -70,17 +69,6 @@ class Curriculum:
     @cached_property
     def _draw_order(self) -> Ints:
         return np.argsort([stable_hash("lesson", name) for name in self.names])
-
-
-def learn_in_memory(plan: Plan, model: PlannedModel, every: Sequence[Series]) -> dict[int, Floats]:
-    """What a first run on these series learns."""
-    spans = np.array([(origins_due(plan, series, None)[0], series.newest) for series in every])
-    names, starts = [series.name for series in every], np.array([series.start for series in every])
-    curriculum = Curriculum(model, names, starts, int(spans.max()))
-    return {
-        checkpoint: curriculum.learn(checkpoint, lambda places: (every[at] for at in places))
-        for checkpoint in curriculum.serving(spans)
-    }
 
 
 def _up_to(series: Series, checkpoint: int) -> Series:

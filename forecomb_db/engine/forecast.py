@@ -1,0 +1,60 @@
+"""Each model forecasts at each origin that is due, and carries its state from one to the next."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from forecomb_db.core.arrays import Floats, Ints
+from forecomb_db.core.spans import AFTER_ALL
+from forecomb_db.engine.history import Shown, show
+from forecomb_db.engine.learn import Learnt
+from forecomb_db.engine.pending import Due
+from forecomb_db.engine.shard import Issues, ModelState, Problem, Shard
+from forecomb_db.job.plan import Plan
+from forecomb_db.models.replay import learnt_by
+
+
+def forecast(plan: Plan, shard: Shard, due: Due, learnt: Learnt, issues: Issues) -> None:
+    rows = shard.origins(due.models.min(axis=1, initial=AFTER_ALL))
+    if not len(rows):
+        return
+    shown = show(plan, shard, rows)
+    # Model by model, so that one model's code stays in the processor's cache.
+    for column, model in enumerate(plan.models):
+        _run_model(plan, shard, due, column, shown, learnt.get(model.name), issues)
+
+
+def _run_model(
+    plan: Plan,
+    shard: Shard,
+    due: Due,
+    column: int,
+    shown: Shown,
+    learnt: Mapping[int, Floats] | None,
+    issues: Issues,
+) -> None:
+    replay, names = plan.models[column].replay, shard.panel.names
+    rows: Ints = shard.origins(due.models[:, column])
+    means, variances = np.full((2, len(rows), plan.horizon), np.nan)
+    replaces = due.replaces[:, column].tolist()
+    cases = zip(
+        rows.tolist(), shard.spans.series[rows].tolist(), shard.spans.periods[rows].tolist(), strict=True
+    )
+    for at, (row, series, origin) in enumerate(cases):
+        key = series, column
+        first_origin, memory = shard.states.get(key) or (origin, None)
+        outcome = replay.at(origin, shown.histories[row], names[series], memory, learnt)
+        # A second issue leaves the state as it was, so later origins do not depend on when a revision came.
+        if not replaces[series]:
+            shard.states[key] = issues.states[key] = ModelState(first_origin, outcome.memory)
+        if outcome.forecast is not None:
+            means[at] = outcome.forecast.mean
+            if outcome.forecast.variance is not None:
+                variances[at] = outcome.forecast.variance
+        elif outcome.problem is not None:
+            # That the job is too small to learn from is said once for a series, not at each of its origins.
+            untrained = learnt is not None and learnt_by(learnt, origin) is None
+            if not untrained or origin == first_origin:
+                issues.problems.append(Problem(row, column, *outcome.problem))
+    shard.put(rows, column, *shown.restore(rows, means, variances))
+    issues.forecasts[column] = rows[~np.isnan(shard.values[rows, 0, column])]

@@ -1,0 +1,28 @@
+"""What the models are shown of a series at an origin, and how their forecasts are taken back."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from forecomb_db.core.arrays import Floats, Ints
+from forecomb_db.engine.shard import Shard
+from forecomb_db.job.plan import Plan
+
+
+@dataclass(frozen=True)
+class Shown:
+    """By row of a shard. Nothing here depends on a period after the row's origin."""
+
+    histories: dict[int, Floats]
+    """Each ends at its origin, and is shared by all models."""
+
+    def restore(self, rows: Ints, means: Floats, variances: Floats) -> tuple[Floats, Floats]:
+        """One model's forecasts at these rows, row × step, as means and standard deviations of the actuals."""
+        return means, np.sqrt(np.where(variances >= 0, variances, np.nan))
+
+
+def show(plan: Plan, shard: Shard, rows: Ints) -> Shown:
+    panel, series = shard.panel, shard.spans.series[rows]
+    firsts, lasts = panel.spans.offsets[series], panel.spans.rows(series, shard.spans.periods[rows])
+    spans = zip(rows.tolist(), firsts.tolist(), lasts.tolist(), strict=True)
+    return Shown({row: panel.filled[first : last + 1] for row, first, last in spans})

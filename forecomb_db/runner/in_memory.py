@@ -1,0 +1,103 @@
+"""A first run on a panel, with no store. `backtest` and the benchmarks build on it."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from forecomb_db.core.arrays import Floats, Ints
+from forecomb_db.core.panel import Panel
+from forecomb_db.core.progress import Progress
+from forecomb_db.core.series import each_series
+from forecomb_db.core.spans import AFTER_ALL
+from forecomb_db.engine.advance import JobWide, advance, job_calibration, job_errors
+from forecomb_db.engine.intervals import SAMPLE_SERIES
+from forecomb_db.engine.learn import Checkpoints, Learnt, learners
+from forecomb_db.engine.pending import Due, Issued, Stage, backfill_start, pending
+from forecomb_db.engine.sample import LARGEST_SAMPLE, job_sample, uses_job_errors
+from forecomb_db.engine.score import no_sums
+from forecomb_db.engine.shard import Publication, Shard
+from forecomb_db.job.plan import Plan
+from forecomb_db.runner.workers import Batch, Workers, make_batches, series_weights
+
+
+@dataclass
+class Part:
+    """One shard of the panel, and what has been issued for it."""
+
+    series: Ints
+    """Its places in the panel."""
+    shard: Shard
+    problems: Counter[tuple[str, str]] = field(default_factory=Counter)
+    """By method and kind."""
+    publication: Publication | None = None
+    sums: Floats | None = None
+
+
+def first_run(plan: Plan, panel: Panel, workers: Workers, last: Stage) -> list[Part]:
+    """The panel's shards, in order, after the stages up to `last`."""
+    starts = backfill_start(plan, panel)
+    weights = series_weights(panel.newest - starts, np.diff(panel.spans.offsets), plan.horizon)
+    workers.expect(weights.sum())
+    parts = [
+        Part(series, Shard.empty(panel.take(series), starts[series], plan.horizon, len(plan.methods)))
+        for series in (batch.content for batch in make_batches(np.arange(len(panel)), weights, workers.count))
+    ]
+
+    def sample(largest: int) -> Iterator[Shard]:
+        chosen = job_sample(panel.names, panel.spans.starts, plan.horizon, largest)
+        for part in parts:
+            if len(own := np.flatnonzero(np.isin(part.series, chosen))):
+                yield part.shard.take(own)
+
+    def through(first: Stage, end: Stage, job: JobWide) -> None:
+        batches, progress = (
+            [Batch(part, len(part.series)) for part in parts],
+            Progress(first.name.lower(), len(panel)),
+        )
+        for batch, part in workers.map(_advance, plan, batches, (first, end, job)):
+            parts[batches.index(batch)] = part
+            progress.advance(batch.size)
+
+    job = JobWide(workers.call(_learn, plan, panel, starts))
+    if uses_job_errors(plan) and last >= Stage.COMBINE:
+        through(Stage.FORECAST, Stage.FORECAST, job)
+        through(Stage.COMBINE, Stage.COMBINE, JobWide(errors=job_errors(plan, sample(LARGEST_SAMPLE))))
+    else:
+        through(Stage.FORECAST, min(last, Stage.COMBINE), job)
+    if last >= Stage.PUBLISH:
+        calibration = job_calibration(plan, sample(SAMPLE_SERIES), starts, panel.newest)
+        through(Stage.PUBLISH, last, JobWide(calibration=calibration))
+    return parts
+
+
+def _learn(plan: Plan, panel: Panel, starts: Ints) -> Learnt:
+    learnt: Learnt = {}
+    for model in learners(plan):
+        checkpoints = Checkpoints(model, panel.names, panel.spans.starts, int(panel.newest.max()))
+        learnt[model.name] = {
+            checkpoint: checkpoints.learn(
+                checkpoint, lambda places: each_series(panel.take(np.array(places)))
+            )
+            for checkpoint in checkpoints.serving(np.column_stack([starts, panel.newest]))
+        }
+    return learnt
+
+
+def _advance(plan: Plan, part: Part, stages: tuple[Stage, Stage, JobWide]) -> Part:
+    (first, last, job), shard = stages, part.shard
+    due = _due(plan, shard.panel, first, last)
+    result = advance(plan, shard, due, job, no_sums(shard) if last == Stage.SCORE else None)
+    shard.states.clear()
+    problems = Counter((plan.methods[problem.method], problem.kind) for problem in result.issues.problems)
+    sums = result.scores.sums if result.scores else None
+    return Part(part.series, shard, part.problems + problems, result.issues.publication, sums)
+
+
+def _due(plan: Plan, panel: Panel, first: Stage, last: Stage) -> Due:
+    """These stages' share of a first run."""
+    due = pending(plan, panel, Issued.nothing(plan, len(panel)), Stage.FORECAST, Stage.SCORE)
+    firsts = {Stage.FORECAST: "models", Stage.COMBINE: "combiners", Stage.PUBLISH: "published"}
+    others = [name for stage, name in firsts.items() if not first <= stage <= last]
+    return replace(due, **{name: np.full_like(getattr(due, name), AFTER_ALL) for name in others})

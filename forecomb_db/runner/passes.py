@@ -1,0 +1,173 @@
+"""Take a job's unfinished series through the stages, a shard at a time.
+
+The usual run is one pass. Intervals and job-wide weights learn from the earlier forecasts of a sample of series,
+so in a first run or a catch-up the sample goes ahead, as far as it must.
+"""
+
+import logging
+import time
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from forecomb_db.core.arrays import Ints
+from forecomb_db.core.progress import Progress
+from forecomb_db.core.spans import BEFORE_ALL
+from forecomb_db.engine.advance import JobWide, job_calibration, job_errors
+from forecomb_db.engine.intervals import SAMPLE_SERIES, score_lookback
+from forecomb_db.engine.learn import learners
+from forecomb_db.engine.pending import Stage
+from forecomb_db.engine.retention import origins_kept
+from forecomb_db.engine.sample import job_sample, uses_job_errors
+from forecomb_db.errors import ForecombError
+from forecomb_db.runner.learn import learn_for
+from forecomb_db.runner.shard import Pass, Tally, process
+from forecomb_db.runner.workers import WorkerLost, Workers, make_batches, series_weights
+from forecomb_db.store.context import Run
+from forecomb_db.store.leaderboard import total_leaderboard
+from forecomb_db.store.lock import guarded_transaction
+from forecomb_db.store.progress import Unfinished, read_unfinished
+from forecomb_db.store.queries import query
+from forecomb_db.store.reading import JobSeries, read_job_series, read_sample
+from forecomb_db.store.upkeep import keep_up
+
+log = logging.getLogger(__name__)
+
+MOST_WORKERS_LOST = 3
+STAGE_SECONDS = ("forecast_seconds", "combine_seconds", "score_seconds")
+
+
+@dataclass(frozen=True)
+class Samples:
+    every: JobSeries
+    for_intervals: Ints
+    for_errors: Ints
+    """Empty unless a combiner learns from the job's errors. Both are places in `every`."""
+
+    @property
+    def ids(self) -> Ints:
+        return self.every.ids[np.union1d(self.for_intervals, self.for_errors)]
+
+    def reaching(self, places: Ints, origin: int) -> Ints:
+        return np.sort(self.every.ids[places[self.every.newest[places] >= origin]])
+
+
+@dataclass
+class Passes:
+    run: Run
+    workers: Workers
+    tally: Tally
+    workers_lost: int = field(default=0, init=False)
+
+    def work(self, first: Stage, last: Stage) -> None:
+        unfinished = read_unfinished(self.run, last)
+        if len(unfinished.ids):
+            self.workers.expect(self._weights(unfinished).sum())
+            if self._advance_samples(unfinished, first, last):
+                unfinished = read_unfinished(self.run, last)
+            self._pass(unfinished, first, last)
+        if last == Stage.SCORE:
+            self._finish_scoring()
+        if len(unfinished.ids):
+            keep_up(self.run.url)
+
+    @cached_property
+    def _samples(self) -> Samples:
+        every, plan = read_job_series(self.run), self.run.plan
+        for_intervals = job_sample(every.names, every.starts, plan.horizon, SAMPLE_SERIES)
+        for_errors = (
+            job_sample(every.names, every.starts, plan.horizon)
+            if uses_job_errors(plan)
+            else for_intervals[:0]
+        )
+        return Samples(every, for_intervals, for_errors)
+
+    def _advance_samples(self, unfinished: Unfinished, first: Stage, last: Stage) -> bool:
+        """A forecast at the newest origin has no error yet, so only a series with earlier ones due must go ahead."""
+        behind = unfinished.only(unfinished.done_through + 1 < unfinished.newest)
+        samples, advanced = self._samples, False
+        for stage, sample in ((Stage.FORECAST, samples.for_errors), (Stage.COMBINE, samples.for_intervals)):
+            needed = behind.only(np.isin(behind.ids, samples.every.ids[sample]) & (behind.stages < stage))
+            if first <= stage < last and len(needed.ids):
+                self._pass(needed, first, stage)
+                advanced = True
+        return advanced
+
+    def _pass(self, series: Unfinished, first: Stage, last: Stage) -> None:
+        started, done = time.monotonic(), Tally()
+        task = Stage(min(max(first, series.stages.min() + 1), last))
+        progress = Progress(task.name.lower(), len(series.ids))
+        try:
+            while len(series.ids):
+                progress.advance(0)
+                try:
+                    stages = self.workers.call(prepare, self.run, self._samples, series, first, last)
+                    batches = make_batches(series.ids, self._weights(series), self.workers.count)
+                    for batch, tally in self.workers.map(process, self.run, batches, stages):
+                        done.add(tally)
+                        progress.advance(batch.size)
+                    return
+                except WorkerLost:
+                    self._note_lost_worker()
+                    left = read_unfinished(self.run, last)
+                    series = left.only(np.isin(left.ids, series.ids))
+        finally:
+            # Stages run interleaved, so they share the pass's time as they did the engine's.
+            engine_seconds = sum(done[column] for column in STAGE_SECONDS)
+            for column in STAGE_SECONDS:
+                done[column] *= (time.monotonic() - started) / (engine_seconds or 1)
+            self.tally.add(done)
+
+    def _note_lost_worker(self) -> None:
+        self.workers_lost += 1
+        if self.workers_lost == MOST_WORKERS_LOST:
+            raise ForecombError(
+                f"worker processes were killed {self.workers_lost} times, perhaps for lack of memory. Finished "
+                "shards are stored; try fewer --workers."
+            ) from None
+        log.warning("A worker was killed. Its shard is run again.")
+
+    def _weights(self, series: Unfinished) -> np.ndarray:
+        plan, lengths = self.run.plan, series.newest - series.first_periods + 1
+        origins = series.newest - series.first_published
+        # A series that is scored afresh has all of its forecasts read, and there may be one for each period.
+        afresh = (series.done_through == BEFORE_ALL) | (series.revised > 0)
+        return series_weights(origins + afresh * lengths / 50, lengths, plan.horizon)
+
+    def _finish_scoring(self) -> None:
+        """Does nothing unless a series was scored since it last ran."""
+        run, kept = self.run, origins_kept(self.run.plan)
+        with guarded_transaction(run.url, run.id) as connection:
+            marks = {"job": run.job_id, "run": run.id}
+            if not query(connection, "claim_leaderboard", stage=int(Stage.SCORE), **marks).rowcount:
+                return
+            total_leaderboard(connection, run.job_id)
+            if kept is not None:
+                query(connection, "prune_retained", kept=kept, **marks)
+            elif run.plan.retention:
+                log.warning("Nothing is pruned, since a combiner of this job learns from the whole history.")
+
+
+def prepare(run: Run, samples: Samples, series: Unfinished, first: Stage, last: Stage) -> Pass:
+    """Read, or train, what the shards of a pass share."""
+    plan, learnt, errors, calibration = run.plan, {}, None, None
+    if first < Stage.SCORE:
+        learnt = {model.name: learn_for(run, model, samples.every, series.ids) for model in learners(plan)}
+    if first <= Stage.COMBINE <= last and uses_job_errors(plan):
+        lookbacks = [spec.job_lookback(plan.horizon) for spec in plan.combiners]
+        # A new combiner is backfilled from its members' first origin, which no stamp records.
+        earliest = int(series.done_through.min())
+        origin = BEFORE_ALL if None in lookbacks else earliest - max(lookback or 0 for lookback in lookbacks)
+        ids = samples.reaching(samples.for_errors, origin)
+        errors = job_errors(plan, read_sample(run, ids, slice(len(plan.members)), origin))
+    if first <= Stage.PUBLISH <= last:
+        origin, column = (
+            int(series.first_published.min()) - score_lookback(plan.horizon),
+            plan.published_column,
+        )
+        sample = read_sample(
+            run, samples.reaching(samples.for_intervals, origin), slice(column, column + 1), origin
+        )
+        calibration = job_calibration(plan, sample, series.first_published, series.newest)
+    return Pass(first, last, JobWide(learnt, errors, calibration), samples.ids)

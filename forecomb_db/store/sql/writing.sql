@@ -1,0 +1,99 @@
+-- name: claim
+-- Counts the series that were still pending. A second copy of a shard waits here for the first, and finds none.
+insert into progress (fingerprint, series_id, changed_run, scored_through, run_id, stage)
+select %(fingerprint)s, id, changed_run, nullif(scored_through, %(before_all)s), %(run)s, %(stage)s
+from unnest(%(series)s::integer[], %(changed_runs)s::integer[], %(scored_through)s::integer[])
+     given (id, changed_run, scored_through)
+on conflict (series_id) do update
+set fingerprint = excluded.fingerprint, changed_run = excluded.changed_run,
+    scored_through = excluded.scored_through, run_id = excluded.run_id, stage = excluded.stage
+where (progress.changed_run, progress.fingerprint) <> (excluded.changed_run, excluded.fingerprint)
+   or progress.stage < excluded.stage
+
+-- name: supersede_forecasts
+with old as (
+    delete from forecasts
+    where (series_id, method_id, origin) in (
+        select * from unnest(%(series)s::integer[], %(methods)s::integer[], %(origins)s::integer[]))
+    returning *
+)
+insert into superseded_forecasts select * from old
+
+-- name: supersede_published
+with old as (
+    delete from published
+    where (series_id, origin) in (select * from unnest(%(series)s::integer[], %(origins)s::integer[]))
+    returning *
+)
+insert into superseded_published select * from old
+
+-- name: note_second_issues
+update model_states set run_id = %(run)s
+where (series_id, method_id) in (select * from unnest(%(series)s::integer[], %(methods)s::integer[]))
+
+-- name: forget_states
+delete from model_states
+where series_id = any(%(series)s::integer[])
+  and (series_id, method_id) in (select * from unnest(%(series)s::integer[], %(methods)s::integer[]))
+
+-- name: forget_accuracy
+delete from accuracy where series_id = any(%(series)s::integer[])
+
+-- name: forget_sums
+delete from accuracy
+where series_id = any(%(series)s::integer[]) and (series_id, method_id, backfilled) in (
+    select * from unnest(%(series)s::integer[], %(methods)s::integer[], %(flags)s::boolean[]))
+
+-- name: forget_alerts
+delete from alerts where series_id = any(%(series)s::integer[])
+
+-- name: set_scales
+update actuals a set scale = nullif(given.scale, 'NaN')
+from unnest(%(series)s::integer[], %(periods)s::integer[], %(scales)s::float8[]) given (id, period, scale)
+cross join lateral (select ctid from actuals where series_id = given.id and period = given.period offset 0) found
+where a.ctid = found.ctid and a.scale is distinct from nullif(given.scale, 'NaN')
+
+-- name: prune
+with cut as (
+    update series s set pruned_before = given.origin
+    from unnest(%(series)s::integer[], %(origins)s::integer[]) given (id, origin)
+    where s.id = given.id
+    returning s.id, s.pruned_before
+),
+pruned as (delete from forecasts f using cut where series_id = id and origin < pruned_before returning f.*),
+retained as (
+    insert into retained_forecasts
+    select * from pruned where series_id = any(%(sample)s::integer[]) and method_id = any(%(methods)s::integer[])
+    on conflict do nothing
+),
+old_forecasts as (delete from superseded_forecasts using cut where series_id = id and origin < pruned_before),
+published as (delete from published using cut where series_id = id and origin < pruned_before),
+old_published as (delete from superseded_published using cut where series_id = id and origin < pruned_before)
+delete from problems using cut where series_id = id and origin < pruned_before
+
+-- name: prune_retained
+-- What even the series that lags most no longer needs.
+delete from retained_forecasts
+where method_id in (select id from methods where job_id = %(job)s) and origin < (
+    select min(coalesce(p.scored_through, s.first_period)) - %(kept)s
+    from series s left join progress p on p.series_id = s.id
+    where s.job_id = %(job)s)
+
+-- name: claim_leaderboard
+update jobs j set leaderboard_run = %(run)s
+where j.id = %(job)s and exists (
+    select from series s join progress p on p.series_id = s.id
+    where s.job_id = j.id and p.stage = %(stage)s and p.run_id > j.leaderboard_run)
+
+-- name: forget_leaderboard
+delete from leaderboard where method_id in (select id from methods where job_id = %(job)s)
+
+-- name: sum_leaderboard
+-- Decimal sums are exact, so the result does not depend on the order of the rows.
+insert into leaderboard (method_id, backfilled, totals)
+select method_id, backfilled,
+       array[sum(totals[1]), sum(totals[2]), sum(totals[3]::numeric), sum(totals[4]::numeric),
+             sum(totals[5]::numeric), sum(totals[6]::numeric)]::float8[]
+from accuracy
+where method_id in (select id from methods where job_id = %(job)s)
+group by method_id, backfilled
