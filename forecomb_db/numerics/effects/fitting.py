@@ -1,0 +1,117 @@
+"""Estimate the calendar's effects on one series. Each function gives None where it finds none."""
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from forecomb_db.core.arrays import Bools, Floats, Ints
+from forecomb_db.numerics.effects.cycle import find_cycle
+from forecomb_db.numerics.effects.dates import WEEKS, YEAR, Dates
+from forecomb_db.numerics.effects.days import monthly_effects, robust_spread, yearly_effects
+from forecomb_db.numerics.effects.factors import Effects, OffSeasonEffects
+
+FEWEST_YEARS, FEWEST_DAYS = 1.2, 75
+# The least value plus the shift, as a share of the mean: from effects that multiply to effects that add.
+LOWEST_SHARES = np.array([0.03, 0.15, 0.6, 20.0])
+# In log-likelihood, for each step along those shares. Without growth, the data barely tell them apart.
+ADDING_PENALTY = 1.5
+DAILY_LOWEST_SHARE = 0.25
+# A day without sales counts as this share of the mean.
+EMPTY_DAY = 0.02
+LOCAL_DAYS = 29
+# An off season is expected to bring less than this share of the mean, for at least this share of the time.
+OFF_SEASON_SHARE = 0.1
+
+
+def yearly_pattern(y: Floats, known: Bools, places: Ints, length: int, year: float) -> Effects | None:
+    """For `year` periods a year. `places` says in which of the year's `length` parts each is, and outruns `y`."""
+    seen = y[known]
+    if len(seen) < max(FEWEST_YEARS * year, year + 3) or _constant(seen):
+        return None
+    fitted = slice(int(known.argmax()), len(y))
+    shifts = np.unique(np.maximum(LOWEST_SHARES * np.abs(seen).mean() - seen.min(), 0.0))
+    logs = np.log(np.where(known, y, seen.mean())[fitted, None] + shifts)
+    jacobians = -logs[known[fitted]].mean(axis=0) * (len(seen) - 2) - ADDING_PENALTY * np.arange(len(shifts))
+    cycle = find_cycle(logs, jacobians, known[fitted].astype(float), places[fitted], length)
+    if cycle is None:
+        return None
+    rows, effects = np.flatnonzero(known), cycle.pattern[places]
+    left = logs[known[fitted], cycle.scale] - effects[rows]
+    found = Effects(np.exp(effects), shifts[cycle.scale], robust_spread(np.diff(left)), cycle.flexibility)
+    return _with_off_season(found, seen, left, rows, round(year))
+
+
+def daily_patterns(y: Floats, doubted: Bools, days: Ints, week: int) -> Effects | None:
+    """The year's shape, and the days of the month and of the year that stand out. `days` outruns `y`.
+
+    `y` is NaN in gaps. Doubted values stay out of the year's shape, but may turn out to be holidays.
+    """
+    dates = Dates(days)
+    rows = _open_days(y, dates.weekdays[: len(y)])
+    seen = y[rows]
+    if np.count_nonzero(~doubted[rows]) < FEWEST_DAYS or not seen[~doubted[rows]].any():
+        return None
+    size, low = np.abs(seen[~doubted[rows]]).mean(), np.quantile(seen, 0.05)
+    shift = max((DAILY_LOWEST_SHARE if low >= 0 else LOWEST_SHARES[-1]) * size - low, 0.0)
+    logs = np.log(np.maximum(seen + shift, EMPTY_DAY * size))
+    weekdays, departures = dates.weekdays[rows], _departures(logs, 21)
+    for weekday in np.unique(weekdays):
+        logs[weekdays == weekday] -= np.median(departures[weekdays == weekday])
+
+    effects = monthly_effects(_departures(logs, LOCAL_DAYS), rows, dates)
+    if days[rows[-1]] - days[rows[0]] >= FEWEST_YEARS * YEAR:
+        trusted = ~doubted[rows]
+        effects += _year_shape((logs - effects[rows])[trusted], rows[trusted], days)
+        effects += yearly_effects(_departures(logs - effects[rows], LOCAL_DAYS), rows, dates)
+    if not effects.any():
+        return None
+    left = logs - effects[rows]
+    found = Effects(np.exp(effects), shift, robust_spread(np.diff(left)), week=week, least=EMPTY_DAY * size)
+    return _with_off_season(found, seen, left, rows, min(len(y), WEEKS * week))
+
+
+def _with_off_season(effects: Effects, seen: Floats, left: Floats, rows: Ints, span: int) -> Effects:
+    """The same effects, in the form that suits an off season if they have one. `left` is the logs without them."""
+    if not effects.shift or np.quantile(seen, 0.05) < 0:
+        return effects
+    level = np.median((seen + effects.shift) / effects.factors[rows])
+    expected = np.maximum(level * effects.factors - effects.shift, 0.0)
+    mean = expected[rows].mean()
+    if np.mean(expected[rows] < OFF_SEASON_SHARE * mean) < OFF_SEASON_SHARE:
+        return effects
+    in_season = left[expected[rows] > mean / 2]
+    noise = robust_spread(np.diff(in_season)) if len(in_season) > 1 else effects.noise
+    factors, shift = (expected + effects.shift) / mean, effects.shift / mean
+    return OffSeasonEffects(factors, shift, noise, effects.flexibility, effects.week, span=span)
+
+
+def _open_days(y: Floats, weekdays: Ints) -> Ints:
+    """The known days, but for weekdays that are nearly always zero while others are not."""
+    known = ~np.isnan(y)
+    used = np.bincount(weekdays, known & (y != 0), 7) / np.maximum(np.bincount(weekdays, known, 7), 1)
+    return np.flatnonzero(known & (used >= 0.2 * used.max())[weekdays])
+
+
+def _year_shape(logs: Floats, rows: Ints, days: Ints) -> Floats:
+    """Fitted to weekly means, which single days barely move, and interpolated between the weeks."""
+    departures, limit = _departures(logs, 7), 2.0 * robust_spread(np.diff(logs))
+    calm = logs - departures + np.clip(departures, -limit, limit)
+    times = days * (WEEKS / YEAR)
+    weeks = np.floor(times[rows]).astype(np.int64)
+    counts = np.bincount(weeks - weeks[0])
+    means = np.where(counts, np.bincount(weeks - weeks[0], calm) / np.maximum(counts, 1), calm.mean())
+    cycle = None
+    if np.count_nonzero(counts) >= FEWEST_YEARS * WEEKS and not _constant(np.exp(means)):
+        places = (weeks[0] + np.arange(len(counts))) % WEEKS
+        cycle = find_cycle(means[:, None], np.zeros(1), counts / counts.max(), places, WEEKS)
+    if cycle is None:
+        return np.zeros(len(days))
+    return np.interp(times, np.arange(WEEKS) + 0.5, cycle.pattern, period=WEEKS)
+
+
+def _departures(values: Floats, width: int) -> Floats:
+    """From the running median."""
+    return values - median_filter(values, width, mode="reflect")
+
+
+def _constant(values: Floats) -> bool:
+    return bool(np.ptp(values) <= 1e-9 * np.abs(values).max())
