@@ -4,14 +4,21 @@ import json
 import logging
 import re
 from contextlib import closing
+from datetime import UTC, datetime
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from forecomb_db.cli.common import Horizon
 from forecomb_db.cli.settings import JobName, Settings, job_keys
+from forecomb_db.core.frequencies import MONTH_NAMES
 from forecomb_db.errors import InputError
+
+if TYPE_CHECKING:
+    from forecomb_db.core.calendar import Calendar
+    from forecomb_db.job.spec import JobSpec
+    from forecomb_db.sources.batch import Reading
 
 log = logging.getLogger(__name__)
 
@@ -20,12 +27,13 @@ name = {name}
 frequency = {frequency}
 season = {season}  # periods in each cycle; 1 for none
 horizon = {horizon}  # periods to forecast
+# year_starts = "January"  # for fiscal years and quarters
 # timezone = "UTC"  # where a period ends, and the schedule's clock
 
 [source]
 file = {file}  # relative to this job file; or `url` with `query` or `table`
 {settings}
-missing = "interpolate"  # a period with no value; or "zero"
+# missing = "interpolate"  # a period with no value; or "zero"
 duplicates = "refuse"  # differing values for one period; or "sum", "mean", "last"
 settle = "0d"  # wait this long after a period ends before using it; "off" takes every row
 
@@ -53,17 +61,11 @@ def init(
 ) -> None:
     """Print the job inferred from a data file, as a commented job file."""
     from forecomb_db.job.defaults import defaults_for
-    from forecomb_db.job.job import load_spec
-    from forecomb_db.sources.intake import Spool
-    from forecomb_db.sources.reader import read
 
     if file.suffix.lower() == ".toml":
         raise InputError(f"{file} is a job file already. Give `init` a data file.")
-    job = load_spec(file, job_keys(horizon, name, settings))
-    with read(job.source, store_url="") as reading, closing(Spool(reading)) as spool:
-        calendar = spool.choose_calendar(job, None)
-    log.info("%s", reading.note)
-    values = vars(defaults_for(calendar.frequency, calendar.seasons, job.horizon)) | {
+    job, reading, calendar = _inferred(file, job_keys(horizon, name, settings))
+    values = vars(defaults_for(calendar.nearest_frequency, calendar.seasons, job.horizon)) | {
         "name": job.name,
         "frequency": calendar.frequency,
         "season": list(calendar.seasons) if len(calendar.seasons) > 1 else (*calendar.seasons, 1)[0],
@@ -75,7 +77,43 @@ def init(
     )
     text = TEMPLATE.format(settings=inferred, **{key: _toml(value) for key, value in values.items()})
     given = job.model_dump(mode="json", by_alias=True, exclude_unset=True, exclude={"source": {"file"}})
+    if (month := _year_starts(job, calendar)) is not None:
+        given["year_starts"] = MONTH_NAMES[month - 1]
     print(_with_keys(text, given), end="")
+
+
+def _inferred(file: Path, keys: dict[str, Any]) -> "tuple[JobSpec, Reading, Calendar]":
+    """Where the data leaves a key open, the likeliest value is written, since a job file can be edited."""
+    from forecomb_db.job.job import load_spec
+    from forecomb_db.sources.batch import UnsettledError
+    from forecomb_db.sources.intake import Spool
+    from forecomb_db.sources.merging import merged_rows
+    from forecomb_db.sources.reader import read
+
+    job = load_spec(file, keys)
+    try:
+        with read(job.source, store_url="") as reading, closing(Spool(reading)) as spool:
+            calendar = spool.choose_calendar(job, None)
+            log.info("%s", reading.note)
+            try:
+                merged_rows(spool, job, calendar, datetime.now(UTC))
+            except InputError as error:
+                log.warning("A run of this job will stop: %s", error)
+    except UnsettledError as error:
+        if not (likely := {key: value for key, value in error.likely.items() if key not in keys}):
+            raise
+        chosen = ", ".join(f"{key} = {_toml(value)}" for key, value in likely.items())
+        log.warning("%s The job below has %s: check that.", error, chosen)
+        return _inferred(file, keys | likely)
+    for warning in sorted(spool.warnings):
+        log.warning("%s", warning)
+    return job, reading, calendar
+
+
+def _year_starts(job: "JobSpec", calendar: "Calendar") -> int | None:
+    if job.year_starts or calendar.year_starts != 1:
+        return calendar.year_starts
+    return calendar.start(0).month if calendar.months == 12 and calendar.anchor else None
 
 
 def _with_keys(text: str, keys: dict[str, Any]) -> str:

@@ -72,6 +72,10 @@ def summary(done: dict[str, Any]) -> str:
     text = ", ".join(parts) + (" (see the `problems` view)" if done["problems"] else "")
     if done["rows_held_back"]:
         text += f"; {counted(done['rows_held_back'], 'row')} held back until the period has ended"
+    if done["periods_filled"]:
+        text += f"; {counted(done['periods_filled'], 'absent period')} filled as `missing` says"
+    if done["rows_dropped"]:
+        text += f"; {counted(done['rows_dropped'], 'equal row')} dropped as `duplicates` says"
     return text
 
 

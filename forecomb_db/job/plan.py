@@ -131,7 +131,7 @@ def make_plan(job: JobSpec, calendar: Calendar, externals: Sequence[str] = ()) -
     """Raises InputError for methods that are unknown, named twice or unsuited to the frequency."""
     plan = _resolve(job, calendar, externals)
     for planned in plan.models:
-        if objection := planned.replay.model.objection(calendar.frequency, plan.seasons):
+        if objection := planned.replay.model.objection(calendar.nearest_frequency, plan.seasons):
             raise InputError(f"job {job.name!r}: model {planned.name!r} cannot be used: {objection}")
     return plan
 
@@ -181,7 +181,7 @@ def _refuse_shared_names(job: JobSpec, names: Sequence[str]) -> None:
 
 def _resolve(job: JobSpec, calendar: Calendar, externals: Sequence[str]) -> Plan:
     seasons = _seasons(job, calendar)
-    usual, forecast = defaults_for(calendar.frequency, seasons, job.horizon), job.forecast
+    usual, forecast = defaults_for(calendar.nearest_frequency, seasons, job.horizon), job.forecast
     nonnegative = None if forecast.nonnegative == "auto" else forecast.nonnegative
     # Named models are refitted at every origin, so that they can be checked against R.
     refit_every = forecast.refit_every or (usual.refit_every if forecast.models is None else 1)
@@ -191,7 +191,7 @@ def _resolve(job: JobSpec, calendar: Calendar, externals: Sequence[str]) -> Plan
             make_model(entry.method, entry.model_extra),
             job.horizon,
             seasons,
-            calendar.frequency,
+            calendar.nearest_frequency,
             entry.name or entry.method,
             entry.refit_every or refit_every,
             forecast.guard,

@@ -1,10 +1,11 @@
 """The `[source]` and `[[external]]` tables of a job file."""
 
 import codecs
-from typing import Any, Literal, Self
+from typing import Any, Literal, NamedTuple, Self
 
-from pydantic import Field, field_serializer, field_validator, model_validator
+from pydantic import Field, PrivateAttr, field_serializer, field_validator, model_validator
 
+from forecomb_db.core.calendar import DatedBy
 from forecomb_db.core.options import Options
 from forecomb_db.core.redaction import MASK, masked_url
 from forecomb_db.job.values import expanded, seconds_in
@@ -14,6 +15,14 @@ DecimalMark = Literal[".", ","]
 Layout = Literal["long", "series_in_columns", "periods_in_columns"]
 
 _FILE_KEYS = ("sheet", "encoding", "delimiter", "header")
+
+
+class PeriodHints(NamedTuple):
+    """What the job says about periods, and all of its sources need to read a label such as FY24 Q1."""
+
+    year_starts: int | None = None
+    dated_by: DatedBy | None = None
+    weekly: bool = False
 
 
 class ReadingSpec(Options):
@@ -36,6 +45,16 @@ class ReadingSpec(Options):
     encoding: str | None = None
     delimiter: str | None = None
     header: int | None = Field(None, ge=0, strict=True)
+    dated_by: DatedBy | None = None
+
+    _hints: PeriodHints = PrivateAttr(PeriodHints())
+
+    @property
+    def hints(self) -> PeriodHints:
+        return self._hints
+
+    def take_hints(self, hints: PeriodHints) -> None:
+        self._hints = hints
 
     @field_validator("period", "value", "sheet")
     @classmethod

@@ -1,15 +1,23 @@
 """The keys of a job file."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import AfterValidator, Field, StrictBool, field_serializer, field_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    StrictBool,
+    field_serializer,
+    field_validator,
+    model_validator,
+)
 
-from forecomb_db.core.calendar import checked_frequency
+from forecomb_db.core.frequencies import FISCAL, checked_frequency, checked_month
 from forecomb_db.core.options import Options, suggestion
 from forecomb_db.core.redaction import MASK
 from forecomb_db.job.schedule import ScheduleSpec
-from forecomb_db.job.source import ExternalSpec, SourceSpec
+from forecomb_db.job.source import ExternalSpec, PeriodHints, ReadingSpec, SourceSpec
 from forecomb_db.job.values import VARIABLE, TimeLimit
 
 MAX_HORIZON = 2000
@@ -47,6 +55,7 @@ class RetentionSpec(Options):
 class JobSpec(Options):
     name: Name
     frequency: Annotated[str, AfterValidator(checked_frequency)] | None = None
+    year_starts: Annotated[int, BeforeValidator(checked_month)] | None = None
     season: Season | list[Season] | None = None
     horizon: int = Field(default=1, strict=True, ge=1, le=MAX_HORIZON)
     timezone: str = "UTC"
@@ -55,6 +64,7 @@ class JobSpec(Options):
     frozen_after: TimeLimit | None = None
     webhook: str | None = Field(None, repr=False)
     source: SourceSpec
+    calendar: ReadingSpec | None = None
     forecast: ForecastSpec = ForecastSpec()
     combine: CombineSpec = CombineSpec()
     score: ScoreSpec = ScoreSpec()
@@ -75,6 +85,17 @@ class JobSpec(Options):
     def _masked_webhook(self, url: str) -> str:
         """Whoever knows the address can post to it."""
         return url if VARIABLE.fullmatch(url) else MASK
+
+    @model_validator(mode="after")
+    def _one_calendar(self) -> Self:
+        if self.calendar is not None and self.frequency not in (None, FISCAL):
+            raise ValueError(f'[calendar] goes with frequency = "{FISCAL}", not {self.frequency!r}')
+        hints = PeriodHints(self.year_starts, self.source.dated_by, self.frequency == "weekly")
+        for _, value in self:
+            for table in value if isinstance(value, list) else [value]:
+                if isinstance(table, ReadingSpec):
+                    table.take_hints(hints)
+        return self
 
     @field_validator("timezone")
     @classmethod

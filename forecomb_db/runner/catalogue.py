@@ -11,7 +11,8 @@ from forecomb_db.errors import InputError
 from forecomb_db.job.plan import Plan, make_plan
 from forecomb_db.job.remembered import keys_to_remember
 from forecomb_db.job.spec import JobSpec
-from forecomb_db.sources.intake import refuse_changed_frequency
+from forecomb_db.sources.calendars import refuse_changed_frequency
+from forecomb_db.store.calendars import read_calendar
 from forecomb_db.store.connection import Connection, transaction
 from forecomb_db.store.queries import query, row
 
@@ -29,11 +30,10 @@ class StoredJob:
 
 
 def read_job(connection: Connection, job_id: int, job: JobSpec) -> StoredJob:
-    frequency, anchor, *rest = row(connection, "job_settings", job=job_id)
-    calendar = None if frequency is None else Calendar(frequency, anchor, job.timezone)
+    calendar = read_calendar(connection, job_id, job.timezone)
     if calendar is not None:
         refuse_changed_frequency(job, calendar, job.frequency)
-    return StoredJob(calendar, *rest)
+    return StoredJob(calendar, *row(connection, "job_settings", job=job_id))
 
 
 def remembered_keys(url: str, name: str) -> dict[str, Any]:

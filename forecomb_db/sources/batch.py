@@ -7,6 +7,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from forecomb_db.core.arrays import Floats, Ints
+from forecomb_db.core.calendar import DatedBy
+from forecomb_db.errors import InputError
+
+
+class UnsettledError(InputError):
+    """The data leaves a key open. `likely` has the job's keys, dotted, that would most likely settle it."""
+
+    placed = False
+
+    def __init__(self, message: str, likely: dict[str, object] | None = None) -> None:
+        super().__init__(message)
+        self.likely = likely or {}
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,3 +66,12 @@ class Reading:
     frequency: str | None
     """The frequency that the periods' spelling implies (2024Q1 is quarterly), if any."""
     batches: Iterator[Batch]
+    dated_by: DatedBy | None = None
+    """As the job or the column says. For labels of fiscal years: the end that gives a year its number."""
+    year_starts: int | None = None
+    """As the job says, or the order of the months shows."""
+    by_label: bool = False
+    """Whether the periods were named by their place in a year, so that each time is a period's start."""
+    order_column: str | None = None
+    """A column that numbers single orders: the rows are transactions."""
+    warnings: tuple[str, ...] = ()

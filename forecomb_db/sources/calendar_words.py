@@ -32,7 +32,7 @@ def _month_numbers() -> dict[str, int]:
     return {word: min(months) for word, months in fits.items() if len(months) == 1}
 
 
-_MONTH_NUMBERS = _month_numbers()
+MONTH_NUMBERS = _month_numbers()
 _EXCEL_EPOCH = date(1899, 12, 30)
 
 _GAP = r"[-/., ']*"
@@ -77,7 +77,16 @@ _FORMS = [
 ]
 _UNORDERED = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)\.?", re.ASCII)
 _SERIAL = re.compile(r"[1-7]\d{4}(?:\.\d+)?", re.ASCII)
+_ENDING = (
+    r"(?:(?:week|wk|period|month|quarter|year|fy)[ _-]?end(?:ing|ed|s)?|w[/.]?e\.?|[qy]e|(?:week|year) to)"
+)
+_STARTING = r"(?:(?:week|wk) (?:of|commencing|starting|beginning)|w/[cb])"
+_ENDING_CELL = re.compile(rf"{_ENDING}:? ")
+_ENDING_NAME = re.compile(
+    rf"(?:.*[ _])?{_ENDING}(?:[ _]?(?:date|dt|on|day))?|(?:.*[ _])?hour[ _]?end(?:ing)?|end[ _]?(?:date|of[ _].*)"
+)
 _DECORATION = re.compile(
+    rf"^(?:{_ENDING}|{_STARTING}):? +|"
     r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +|^'| ?(?:\([a-z]\)|\[[a-z]\]|\*+)$|(?<= )de "
 )
 _TIME = re.compile(
@@ -112,17 +121,30 @@ def plain_letters(text: str) -> str:
     return " ".join(text.lower().split())
 
 
+def undecorated(text: str) -> str:
+    """A period's cell without a weekday, a "week ending", or a footnote's mark."""
+    return _DECORATION.sub("", plain_letters(text))
+
+
+def says_ending(column: str, cell: str) -> bool:
+    """Whether a column's name, or a cell such as "w/e 7 Jan 2024", says that dates are the periods' last."""
+    name = plain_letters(column)
+    # A "weekend" is no week's end.
+    named = _ENDING_NAME.fullmatch(name) and not name.endswith("weekend")
+    return bool(named or _ENDING_CELL.match(plain_letters(cell)))
+
+
 def is_part_of_year(text: str) -> bool:
     """Whether this names a month, quarter or week, but no year: "März", "Q1", "M03", "W09"."""
     word = plain_letters(text).rstrip(".")
-    return word in _MONTH_NUMBERS or bool(re.fullmatch(r"(?:q|qtr) ?[1-4]|m(?:0\d|1[012])|k?w ?\d\d", word))
+    return word in MONTH_NUMBERS or bool(re.fullmatch(r"(?:q|qtr) ?[1-4]|m(?:0\d|1[012])|k?w ?\d\d", word))
 
 
 @lru_cache(maxsize=65536)
 def spelled_date(text: str) -> Spelled | None:
     if len(text) > 60:
         return None
-    text = _DECORATION.sub("", plain_letters(text))
+    text = undecorated(text)
     if match := _UNORDERED.fullmatch(text):
         return Spelled("daily", int(match[4]), int(match[3]), int(match[1]), len(match[4]) == 2, match[2])
     if _SERIAL.fullmatch(text):
@@ -147,7 +169,7 @@ def _from_parts(parts: dict[str, str]) -> Spelled | None:
         return Spelled("daily" if parts.get("weekday") else "weekly", day.year, day.month, day.day)
     if "name" not in parts and "month" not in parts:
         return Spelled("yearly", year)
-    month = _MONTH_NUMBERS.get(parts["name"], 0) if "name" in parts else int(parts["month"])
+    month = MONTH_NUMBERS.get(parts["name"], 0) if "name" in parts else int(parts["month"])
     if not 1 <= month <= 12:
         return None
     return Spelled("daily" if parts.get("day") else "monthly", year, month, int(parts.get("day") or 1), short)

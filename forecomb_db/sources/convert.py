@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import date, datetime
 
 import numpy as np
@@ -11,7 +12,8 @@ import pyarrow.compute as pc
 from forecomb_db.core.arrays import Bools, Floats, Ints
 from forecomb_db.errors import InputError
 from forecomb_db.job.source import ExternalSpec, ReadingSpec
-from forecomb_db.sources.batch import Batch, Reading, Stamps
+from forecomb_db.sources.batch import Batch, Reading, Stamps, UnsettledError
+from forecomb_db.sources.fiscal_years import YearLabels
 from forecomb_db.sources.numbers import NumberParser
 from forecomb_db.sources.periods import PeriodParser
 from forecomb_db.sources.roles import Roles, names, period_column
@@ -30,6 +32,10 @@ def reported_at(place: str) -> Iterator[None]:
     try:
         yield
     except PlacedError:
+        raise
+    except UnsettledError as error:
+        if not error.placed:
+            error.args, error.placed = (f"{place}: {error}",), True
         raise
     except InputError as error:
         raise PlacedError(f"{place}: {error}") from None
@@ -70,7 +76,12 @@ class Converter:
 
     def __init__(self, spec: ReadingSpec, place: str, row_word: str, *, trusts_point: bool = True) -> None:
         self.spec, self.place, self.row_word = spec, place, row_word
-        self.periods = PeriodParser(spec.date_order)
+        hints = spec.hints
+        labels = YearLabels(
+            hints.year_starts, spec.dated_by or hints.dated_by, hints.weekly, infers=spec.file is not None
+        )
+        self.periods = PeriodParser(spec.date_order, labels)
+        self.order_column: str | None = None
         self.numbers = NumberParser(spec.decimal, trusts_point)
         self.key_columns: tuple[str, ...] = ("series",)
         self.settings: dict[str, object] = {}
@@ -94,6 +105,7 @@ class Converter:
             self.settings["value"] = setting(roles.values)
             said.append(f"value {names(table, roles.values)}" + ("" if roles.series else " (one series)"))
         self.remarks.append(", ".join(said))
+        self.order_column = None if roles.order is None else table.columns[roles.order].name
         self.describe_unused(table, roles)
 
     def describe_unused(self, table: Table, roles: Roles) -> None:
@@ -107,12 +119,28 @@ class Converter:
         if self.numbers.decimal:
             remarks.append("decimal comma" if self.numbers.decimal == "," else "decimal point")
         settings = self.settings | {"date_order": self.periods.order, "decimal": self.numbers.decimal}
+        labels = self.periods.labels
+        by_label = labels.frequency is not None or self.periods.frequency in ("yearly", "quarterly", "weekly")
+        if self.periods.ending and not by_label and self.spec.dated_by is None:
+            settings["dated_by"] = "end"
+            remarks.append("periods dated by their end")
         inferred = {
             key: v for key, v in settings.items() if v is not None and getattr(self.spec, key) is None
         }
         note = f"Read {self.place}: {'; '.join(remarks)}."
         return Reading(
-            self.place, self.row_word, self.key_columns, inferred, note, self.periods.frequency, batches
+            self.place,
+            self.row_word,
+            self.key_columns,
+            inferred,
+            note,
+            self.periods.frequency,
+            batches,
+            dated_by=labels.named_by or self.spec.dated_by or ("end" if "dated_by" in inferred else None),
+            year_starts=labels.year_starts,
+            by_label=by_label,
+            order_column=self.order_column,
+            warnings=(f"{self.place}: {labels.doubt}",) if labels.doubt else (),
         )
 
     def convert(self, table: Table, roles: Roles) -> Batch:
@@ -156,7 +184,9 @@ class Converter:
             methods = np.full(len(table), self.spec.name, dtype=object)
         if roles.origin is not None:
             origin = table.columns[roles.origin]
-            origins = PeriodParser(self.periods.order).parse(origin)
+            origins = PeriodParser(self.periods.order, replace(self.periods.labels, frequency=None)).parse(
+                origin
+            )
             refuse(np.isnat(origins.clock) & ~origin.blank(), origin, "is not a period")
         if roles.updated_at is not None and self.spec.file is None:
             self._note_updates(table.columns[roles.updated_at])

@@ -13,15 +13,15 @@ from forecomb_db.sources.batch import Batch, Reading
 from forecomb_db.sources.convert import Converter, in_pieces, reported_at
 from forecomb_db.sources.decoding import to_utf8
 from forecomb_db.sources.delimited import DELIMITER_NAMES, read_delimited
-from forecomb_db.sources.grid import Found, find_table, period_headings
+from forecomb_db.sources.grid import Found, find_table, period_headings, plain_table
 from forecomb_db.sources.kinds import Kind, column_kind
 from forecomb_db.sources.layouts import convert_found
-from forecomb_db.sources.parquet import PARQUET_SIGNATURE, read_parquet
 from forecomb_db.sources.roles import NoTableError
 from forecomb_db.sources.table import Table, shown
 from forecomb_db.sources.workbooks import XLS_SIGNATURE, ZIP_SIGNATURE, Workbook
 
 _GZIP_SIGNATURE = b"\x1f\x8b"
+_PARQUET_SIGNATURE = b"PAR1"
 _EVERY_SHEET = "*"  # Excel allows no asterisk in a sheet's name
 
 
@@ -32,9 +32,24 @@ def read_file(spec: ReadingSpec, file: str) -> Reading:
     with reported_at(path.name):
         if data.startswith((ZIP_SIGNATURE, XLS_SIGNATURE)):
             return _read_workbook(Workbook(data), spec, path.name)
-        if data.startswith(PARQUET_SIGNATURE):
-            return _read_parquet(read_parquet(data), spec, path.name)
+        if data.startswith(_PARQUET_SIGNATURE):
+            return _read_parquet(_parquet_table(data), spec, path.name)
         return _read_text(data, spec, path.name)
+
+
+def read_table(spec: ReadingSpec, file: str) -> Table:
+    """A file's columns under their headings, with no roles given to them."""
+    path = Path(file)
+    with reported_at(file):
+        data = _contents(path)
+        if data.startswith(_PARQUET_SIGNATURE):
+            return _parquet_table(data)
+        if data.startswith((ZIP_SIGNATURE, XLS_SIGNATURE)):
+            book = Workbook(data)
+            grid = book.grid(book.require(listed(spec.sheet)[0]) if spec.sheet else book.visible[0])
+        else:
+            grid, _ = read_delimited(to_utf8(data, spec.encoding)[0], spec.delimiter)
+        return plain_table(grid, spec.header)
 
 
 def _contents(path: Path) -> bytes:
@@ -80,6 +95,12 @@ def _read_text(data: bytes, spec: ReadingSpec, place: str) -> Reading:
     return converter.reading(in_pieces(_convert_grid(grid, converter)))
 
 
+def _parquet_table(data: bytes) -> Table:
+    from forecomb_db.sources.parquet import read_parquet  # it needs pandas
+
+    return read_parquet(data)
+
+
 def _read_parquet(table: Table, spec: ReadingSpec, place: str) -> Reading:
     across = spec.layout == "periods_in_columns" or (
         spec.layout is None
@@ -107,7 +128,8 @@ def _read_workbook(book: Workbook, spec: ReadingSpec, file: str) -> Reading:
                         raise
         except InputError as error:
             advice = " To read another sheet, set `sheet`." if spec.sheet is None and len(sheets) > 1 else ""
-            raise type(error)(f"{error}{advice}") from None
+            error.args = (f"{error}{advice}",)
+            raise
     if not read:
         raise InputError(
             f"no sheet has periods and values. Set `sheet` to one of {_some(sheets)} to see why."

@@ -19,10 +19,13 @@ _PLACE = "the data frame"
 _PERIOD_FREQUENCIES = {"Y": "yearly", "Q": "quarterly", "M": "monthly", "W": "weekly"}
 
 
-def read_frame(df: pd.DataFrame, spec_columns: Mapping[str, Any] | None = None) -> Reading:
+def read_frame(df: pd.DataFrame, spec_columns: Mapping[str, Any] | ReadingSpec | None = None) -> Reading:
+    """`spec_columns` has keys of `[source]`, or is a job's source."""
     if not isinstance(df, pd.DataFrame):
         raise InputError(f"Expected a pandas DataFrame with unique_id, ds and y, not {type(df).__name__}.")
-    spec = validated(ReadingSpec, {**(spec_columns or {}), "table": _PLACE}, _PLACE)
+    spec = spec_columns
+    if not isinstance(spec, ReadingSpec):
+        spec = validated(ReadingSpec, {**(spec or {}), "table": _PLACE}, _PLACE)
     in_index = [name for name in df.index.names if name is not None and name not in df.columns]
     df = df.reset_index(in_index) if in_index else df
     table = Table([frame_column(str(name), cells) for name, cells in df.items()], np.arange(1, len(df) + 1))

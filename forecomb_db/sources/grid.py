@@ -10,6 +10,7 @@ from forecomb_db.job.source import ReadingSpec, listed
 from forecomb_db.sources.kinds import NUMBERS, PERIODS, Kind, cell_kind
 from forecomb_db.sources.roles import NoTableError
 from forecomb_db.sources.table import Column, Table, folded
+from forecomb_db.sources.year_labels import is_year_label
 
 _HEAD_ROWS, _HEAD_COLUMNS = 120, 60
 _TIMES = PERIODS | {Kind.PART_OF_YEAR}
@@ -37,6 +38,8 @@ def period_headings(headings: list[str]) -> list[int]:
 
 def find_table(grid: Table, spec: ReadingSpec) -> Found:
     grid, filled = _trimmed(grid)
+    if len(grid.columns) == 1:
+        raise NoTableError("it has only one column, and needs periods and values. For text, set `delimiter`.")
     head = _Head(grid)
     if spec.header is None:
         header, start = head.locate(spec)
@@ -71,6 +74,24 @@ def find_table(grid: Table, spec: ReadingSpec) -> Found:
     )
 
 
+def plain_table(grid: Table, header_line: int | None) -> Table:
+    """The rows from the first with a date to the last, under the headings just above them."""
+    grid, _ = _trimmed(grid)
+
+    def dated(row: int) -> bool:
+        return any(cell_kind(cell) in PERIODS for cell in grid.row(row))
+
+    if header_line is None:
+        start = next((row for row in range(min(len(grid), _HEAD_ROWS)) if dated(row)), 1)
+    else:
+        start = int(np.searchsorted(grid.lines, header_line, side="right"))
+    end = next((row + 1 for row in range(len(grid) - 1, start, -1) if dated(row)), len(grid))
+    headings = grid.row(start - 1) if start else [""] * len(grid.columns)
+    body = grid.take(np.arange(start, end))
+    named = zip(body.columns, headings, strict=True)
+    return Table([column.named(heading or f"column {column.name}") for column, heading in named], body.lines)
+
+
 def _trimmed(grid: Table) -> tuple[Table, np.ndarray]:
     """The grid without padding, empty rows or empty columns, and each row's count of cells.
 
@@ -85,8 +106,6 @@ def _trimmed(grid: Table) -> tuple[Table, np.ndarray]:
             filled += used
     if not columns:
         raise NoTableError("it is empty.")
-    if len(columns) == 1:
-        raise NoTableError("it has only one column, and needs periods and values. For text, set `delimiter`.")
     return Table(columns, grid.lines).take(np.flatnonzero(filled)), filled[filled > 0]
 
 
@@ -161,12 +180,15 @@ class _Head:
             return False
         if not any(across & self._where(other, NUMBERS) for other in below):
             return spec.layout == "periods_in_columns"
-        kind = self.kinds[row][min(across)]
-        if kind is Kind.PERIOD or spec.layout == "periods_in_columns":
+        kind, labelled = self.kinds[row][min(across)], is_year_label(self.cells[row][min(across)])
+        if (kind is Kind.PERIOD and not labelled) or spec.layout == "periods_in_columns":
             return True
-        if any(self._where(other, {Kind.PERIOD}) for other in (row, *below[:1])):
+        periods = [
+            self.cells[other][at] for other in (row, *below[:1]) for at in self._where(other, {Kind.PERIOD})
+        ]
+        if not all(map(is_year_label, periods)):
             return False  # series that are called 2019 and 2020, or Jan and April
-        if kind is Kind.PART_OF_YEAR:
+        if kind is Kind.PART_OF_YEAR or labelled:
             return True
         # Years look like values, so they must also rise or fall in step, and have no header above them.
         texts = [self.cells[row][at] for at in sorted(across)]

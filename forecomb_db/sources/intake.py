@@ -8,10 +8,12 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from forecomb_db.core.arrays import Bools, Floats, Ints
-from forecomb_db.core.calendar import DAY, Calendar, Times, calendar_for, infer_frequency
+from forecomb_db.core.calendar import Calendar, Times
 from forecomb_db.errors import InputError
 from forecomb_db.job.spec import MAX_HORIZON, JobSpec
 from forecomb_db.sources.batch import Batch, Reading, Stamps
+from forecomb_db.sources.calendars import Stored, choose_calendar
+from forecomb_db.sources.orders import refuse_unsummed_orders
 
 MOST_KEY_COLUMNS = 8
 LONGEST_NAME = 500
@@ -54,7 +56,8 @@ class Spool:
         self.methods: dict[str, int] = {}
         self.rows = 0
         self.watermark: str | None = None
-        self.warnings: set[str] = set()
+        self.warnings = set(reading.warnings)
+        self.latest = np.datetime64("0001-01-01", "s")
         self._sample: list[tuple[Ints, Stamps]] = []
         self._sampled = self._batches = 0
         # Unnamed and private to this process, which is the only one that reads it back.
@@ -74,40 +77,37 @@ class Spool:
     def close(self) -> None:
         self._file.close()
 
-    def choose_calendar(self, job: JobSpec, stored: Calendar | None, *, partial: bool = False) -> Calendar:
+    def choose_calendar(
+        self, job: JobSpec, stored: Stored | None, *, partial: bool = False, store_url: str = ""
+    ) -> Calendar:
         """The stored calendar if the job and its data still agree with it, else the one that the data shows."""
-        if not self.rows and stored is None:
-            raise InputError(f"{self.reading.place} has no rows with a value")
-        if not self.rows and stored is not None:
-            return stored
-        series = np.concatenate([series for series, _ in self._sample])
-        clock = np.concatenate([stamps.clock for _, stamps in self._sample])
-        offset = np.concatenate([stamps.offset for _, stamps in self._sample])
-        local = Calendar("daily", timezone=job.timezone).times(clock, offset)
-        frequency = job.frequency or self.reading.frequency or infer_frequency(series, local)
-        if stored is not None:
-            # A few rows say little about spacing, and a run of weekdays does not rule out weekends.
-            telling = not partial and len(series) - len(set(series)) >= 10
-            if telling and frequency and {frequency, stored.frequency} != {"daily", "business_daily"}:
-                refuse_changed_frequency(job, stored, frequency)
-            calendar = stored
-        elif frequency is None:
-            raise InputError(
-                f"{self.reading.place}: the periods do not show a regular frequency. Set `frequency` in a job "
-                'file, and, if several rows fall in one period, `duplicates = "sum"` under [source].'
-            )
-        else:
-            times = Calendar(frequency, timezone=job.timezone).times(clock, offset)
-            calendar = calendar_for(frequency, times, job.timezone)
-        if not calendar.within_day and "timezone" not in job.model_fields_set:
-            self._refuse_foreign_midnights(local[~np.isnan(offset)])
+        calendar = choose_calendar(self, job, stored, partial=partial, store_url=store_url)
+        if stored is None:
+            refuse_unsummed_orders(self, job, calendar)
         return calendar
 
+    def sample(self) -> tuple[Ints, Stamps]:
+        """The series and times of the first series' rows."""
+        series, stamps = zip(*self._sample, strict=True)
+        clock, offset = (
+            np.concatenate([getattr(part, name) for part in stamps]) for name in ("clock", "offset")
+        )
+        return np.concatenate(series), Stamps(clock, offset)
+
+    def times(self, calendar: Calendar) -> Iterator[tuple[Ints, Times]]:
+        """Each batch's series and times, on this calendar's clock. A repeated hour is left out."""
+        for batch, _ in self._stored_batches():
+            times = self._on_clock(calendar, batch.periods)
+            yield batch.series[~np.isnat(times)], times[~np.isnat(times)]
+
+    def distinct_times(self, calendar: Calendar) -> Times:
+        """In order, and to the minute."""
+        parts = [np.unique(times.astype("datetime64[m]")) for _, times in self.times(calendar)]
+        return np.unique(np.concatenate(parts)).astype("datetime64[s]")
+
     def on_calendar(self, calendar: Calendar) -> Iterator[Rows]:
-        self._file.seek(0)
         repeated: set[tuple[int, int]] = set()
-        for _ in range(self._batches):
-            batch, methods = pickle.load(self._file)
+        for batch, methods in self._stored_batches():
             periods = self._periods(calendar, batch, batch.periods, repeated)
             origins = periods - 1
             if batch.origins is not None:
@@ -126,7 +126,8 @@ class Spool:
         return InputError(
             f"{self.reading.place}, {self.reading.row_word}s {lines[0]} and {lines[1]}: series {name!r} has two values "
             f"for the {calendar.frequency} period {calendar.label(period)}, {values[0]:.15g} and {values[1]:.15g}. "
-            'Set `duplicates` to "sum", "mean" or "last", or name the missing key column in `series`.'
+            'Set `duplicates` to "sum", "mean" or "last" (--set source.duplicates=sum), or name the missing key '
+            "column in `series`."
         )
 
     def stray_date(
@@ -153,12 +154,13 @@ class Spool:
             self._sampled += len(sample.series)
         pickle.dump((replace(batch, methods=None), methods), self._file)
         self._batches += 1
+        self.latest = max(self.latest, batch.periods.clock.max())
         self.rows += len(batch.values)
 
     def _periods(
         self, calendar: Calendar, batch: Batch, stamps: Stamps, repeated: set[tuple[int, int]] | None
     ) -> Ints:
-        times = calendar.times(stamps.clock, stamps.offset)
+        times = self._on_clock(calendar, stamps)
         if len(unclear := np.flatnonzero(np.isnat(times))):
             summer = np.ones(len(unclear), bool)
             if repeated is not None and batch.origins is None and not self.methods:
@@ -166,7 +168,8 @@ class Spool:
                     seen = (int(batch.series[at]), int(stamps.clock[at].astype(np.int64)))
                     summer[place] = seen not in repeated
                     repeated.add(seen)
-            times[unclear] = calendar.to_utc(stamps.clock[unclear], summer)
+            earlier = np.timedelta64(int(calendar.dated_by == "end"), "s")
+            times[unclear] = calendar.to_utc(stamps.clock[unclear], summer) - earlier
             for at in np.flatnonzero(np.isnat(times))[:1]:
                 raise self._error(
                     batch, at, f"the clocks in {calendar.timezone} skipped this time. Check `timezone`"
@@ -178,33 +181,29 @@ class Spool:
         if calendar.frequency == "business_daily":
             for at in np.flatnonzero(~np.is_busday(times.astype("datetime64[D]")))[:1]:
                 raise self._error(batch, at, 'a weekend in a business_daily job. Use `frequency = "daily"`')
+        if calendar.first_days and self.reading.frequency:
+            # The fiscal period that is called March may start in late February.
+            times = times + np.timedelta64(
+                int(365 / Calendar(self.reading.frequency).periods_a_year / 2), "D"
+            )
         periods = calendar.periods(times)
         for at in np.flatnonzero(np.abs(periods) > 2**30)[:1]:
             raise self._error(batch, at, "the date is too far away")
         return periods
 
-    def _refuse_foreign_midnights(self, instants: Times) -> None:
-        """Midnight east of Greenwich is the day before in UTC, and would silently fall in the wrong period."""
-        times_of_day = np.unique(instants.astype(np.int64) % DAY)
-        if 0 < len(times_of_day) <= 2 and times_of_day[-1] >= 10 * 3600 and not (times_of_day % 900).any():
-            hours, minutes = divmod(int(times_of_day[-1]) // 60, 60)
-            raise InputError(
-                f"{self.reading.place}: periods are stamped {hours}:{minutes:02} UTC, which may be midnight of the "
-                'next day where the data was made. Set `timezone` in the job, to "UTC" if the dates are right.'
-            )
+    def _on_clock(self, calendar: Calendar, stamps: Stamps) -> Times:
+        times = calendar.times(stamps.clock, stamps.offset)
+        return times - np.timedelta64(1, "s") if calendar.within_day and calendar.dated_by == "end" else times
+
+    def _stored_batches(self) -> Iterator[tuple[Batch, Ints]]:
+        self._file.seek(0)
+        for _ in range(self._batches):
+            yield pickle.load(self._file)
 
     def _error(self, batch: Batch, at: int, text: str) -> InputError:
         period = str(batch.periods.clock[at]).replace("T00:00:00", "").replace("T", " ")
         where = f"{self.reading.place}, {self.reading.row_word} {batch.lines[at]}"
         return InputError(f"{where}: series {self.names[batch.series[at]]!r}, period {period}: {text}.")
-
-
-def refuse_changed_frequency(job: JobSpec, stored: Calendar, frequency: str | None) -> None:
-    if frequency is not None and frequency != stored.frequency:
-        raise InputError(
-            f"job {job.name!r} is stored with frequency {stored.frequency!r}, and cannot change to {frequency!r}. "
-            f'Give the job a new `name` to start afresh, or set `frequency = "{stored.frequency}"`.'
-        )
 
 
 def _subset(batch: Batch, kept: Bools) -> Batch:

@@ -10,8 +10,10 @@ import numpy as np
 from forecomb_db.sources.calendar_words import TIME_PATTERN, is_part_of_year, spelled_date
 from forecomb_db.sources.numbers import is_no_value, looks_like_number
 from forecomb_db.sources.table import Column, is_numeric, is_temporal
+from forecomb_db.sources.year_labels import is_year_label, year_label
 
 _HALVES = re.compile(TIME_PATTERN, re.DOTALL)
+_YEAR_AND_WEEK = re.compile(r"(?:199|20\d)\d[-/._]?(?:[1-4]\d|5[0-3])")
 
 
 class Kind(Enum):
@@ -46,8 +48,9 @@ def cell_kind(text: str) -> Kind:
     halves = _HALVES.match(text)
     spelled = spelled_date(halves["date"]) if halves else None
     if looks_like_number(text) and not re.fullmatch(r"\d{4} \d\d?( \d\d?)?", text):
-        return Kind.NUMERIC_PERIOD if spelled and 1000 <= spelled.year < 3000 else Kind.NUMBER
-    if spelled:
+        dated = (spelled and 1000 <= spelled.year < 3000) or _YEAR_AND_WEEK.fullmatch(text)
+        return Kind.NUMERIC_PERIOD if dated else Kind.NUMBER
+    if spelled or year_label(text) or _YEAR_AND_WEEK.fullmatch(text):
         return Kind.PERIOD
     return Kind.PART_OF_YEAR if is_part_of_year(text) else Kind.TEXT
 
@@ -60,6 +63,12 @@ def sample(column: Column, size: int = 200) -> list[str]:
             return spread
     text = column.text().filter(~column.blank())
     return list(text.take(np.linspace(0, len(text) - 1, min(size, len(text)), dtype=np.int64)).to_pylist())
+
+
+def holds_year_labels(column: Column) -> bool:
+    """Whether most cells are like FY24 or 2023/24, which beside a column of dates are only words."""
+    cells = [] if is_temporal(column.type) else sample(column, 12)
+    return 2 * sum(map(is_year_label, cells)) > len(cells)
 
 
 def column_kind(column: Column, size: int = 200) -> Kind:

@@ -23,6 +23,7 @@ from forecomb_db.sources.roles import (
     stated_roles,
 )
 from forecomb_db.sources.table import Column, Table, group_rows, shown
+from forecomb_db.sources.year_labels import year_label
 
 _TOTAL = re.compile(r"(?:.* )?(?:(?:sub)?tota(?:l|ls|le|al)|sum|summe|gesamt|insgesamt|average|mean)\b.*")
 _FOOTNOTE = re.compile(r"[*#©(\[†]|\d\)|.*[a-z] ?:|(?:\S+ +){2}[a-z]")
@@ -144,13 +145,15 @@ def _periods_across(table: Table, converter: Converter, skipped: list[int]) -> B
     if not needs_year:
         roles.period = []
     elif not roles.period:
-        years = [at for at in free if column_kind(table.columns[at]) is Kind.NUMERIC_PERIOD]
+        years = [at for at in free if column_kind(table.columns[at]) in PERIODS]
         roles.period = [at for at in years if calendar_part(headings[at]) == "year"] or years
         if len(roles.period) != 1:
             raise InputError(f"{names(table, across[:2])} have no year. Set `period` to the column of years.")
-    if needs_year:
-        years_text = table.columns[roles.period[0]].text().to_pylist()
-        totals = np.array([bool(_TOTAL.fullmatch(plain_letters(text))) for text in years_text], bool)
+    if not needs_year and all((label := year_label(headings[at])) and label.unit == "year" for at in across):
+        roles.period = [at for at in free if _lists_parts_of_year(table.columns[at])][:1]
+    if roles.period:
+        beside_text = table.columns[roles.period[0]].text().to_pylist()
+        totals = np.array([bool(_TOTAL.fullmatch(plain_letters(text))) for text in beside_text], bool)
         table, sections = _without(table, totals, skipped), sections.take(np.flatnonzero(~totals))
     if spec.series is None and not roles.series:
         table = _label_rows(table, roles, [at for at in free if at not in roles.period], sections)
@@ -159,12 +162,26 @@ def _periods_across(table: Table, converter: Converter, skipped: list[int]) -> B
     converter.settings |= {"layout": "periods_in_columns", "series": keys[0] if len(keys) == 1 else keys}
     span = f"{shown(headings[across[0]])} to {shown(headings[across[-1]])}"
     said = f"series {names(table, roles.series)}" if keys else "one series"
-    years_said = f", year {names(table, roles.period)}" if needs_year else ""
+    years_said = (
+        f", {'year' if needs_year else 'period'} {names(table, roles.period)}" if roles.period else ""
+    )
     converter.remarks.append(f"{said}{years_said}, one column per period ({span})")
     converter.describe_unused(table, roles)
-    table, roles = stacked(table, roles, "period")
+    if roles.period:
+        months = (
+            [headings[at] for at in across]
+            if needs_year
+            else table.columns[roles.period[0]].text().to_pylist()
+        )
+        converter.periods.labels.follow(list(dict.fromkeys(months)))
+    table, roles = stacked(table, roles, "period" if needs_year or not roles.period else "year")
     roles.period.append(len(table.columns) - 1)
     return converter.convert(table, roles)
+
+
+def _lists_parts_of_year(column: Column) -> bool:
+    """Whether the rows are months or quarters, under a column for each year."""
+    return column_kind(column) is Kind.PART_OF_YEAR and len(column.distinct()[0].cells) >= 4
 
 
 def _trailing_notes(table: Table, across: list[int]) -> Bools:

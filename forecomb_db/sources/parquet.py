@@ -11,8 +11,6 @@ from forecomb_db.sources import limits
 from forecomb_db.sources.frames import frame_column
 from forecomb_db.sources.table import Column, Table
 
-PARQUET_SIGNATURE = b"PAR1"
-
 
 def read_parquet(data: bytes) -> Table:
     try:

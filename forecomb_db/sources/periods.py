@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 from forecomb_db.errors import InputError
 from forecomb_db.job.source import DateOrder
 from forecomb_db.sources.batch import Stamps
-from forecomb_db.sources.calendar_words import TIME_PATTERN, Spelled, spelled_date, spelled_time
+from forecomb_db.sources.calendar_words import TIME_PATTERN, Spelled, says_ending, spelled_date, spelled_time
+from forecomb_db.sources.fiscal_years import YearLabels
 from forecomb_db.sources.table import Column, is_temporal, shown
 
 Days = NDArray[np.datetime64]
@@ -29,6 +30,9 @@ class PeriodParser:
     """Reads one column, batch after batch, holding on to what the earlier batches settled."""
 
     order: DateOrder | None = None
+    labels: YearLabels = field(default_factory=YearLabels)
+    ending: bool = False
+    """Whether the column says that its dates are the periods' last days."""
     grain: str | None = None
     remarks: dict[str, None] = field(default_factory=dict)
     """What was settled, in words, as an ordered set."""
@@ -40,6 +44,7 @@ class PeriodParser:
 
     def parse(self, column: Column) -> Stamps:
         """NaT marks a cell that is empty or is not a period."""
+        self.ending |= says_ending(column.name, column.at(0) if len(column.cells) else "")
         if is_temporal(column.type):
             stamps = _typed(column.plain())
         else:
@@ -47,12 +52,12 @@ class PeriodParser:
             text = distinct.text()
             if pa.types.is_integer(column.type):
                 text = pc.utf8_lpad(text, 4, "0")
-            found = self._spelled(pc.utf8_trim_whitespace(text))
+            found = self._spelled(pc.utf8_trim_whitespace(text), column.name)
             stamps = Stamps(found.clock[codes], found.offset[codes])
         in_range = (stamps.clock >= _FIRST) & (stamps.clock <= _LAST)
         return Stamps(np.where(in_range, stamps.clock, _NO_TIME), stamps.offset)
 
-    def _spelled(self, text: pa.Array) -> Stamps:
+    def _spelled(self, text: pa.Array, column: str) -> Stamps:
         if self.grain in (None, "daily") and len(text):
             with suppress(pa.ArrowInvalid):
                 stamps = _typed(text.cast(pa.timestamp("s")))
@@ -63,10 +68,16 @@ class PeriodParser:
         times, time_codes = Column("", halves.field("time")).distinct()
         clock_readings = np.array([spelled_time(time) for time in times.cells.to_pylist()]).reshape(-1, 2)
         seconds, offset = clock_readings[time_codes].T
-        clock = self._dates(dates.cells.to_pylist())[date_codes] + seconds.astype("timedelta64[s]")
+        clock = self._dates(dates.cells.to_pylist(), column)[date_codes] + seconds.astype("timedelta64[s]")
         return Stamps(clock, offset)
 
-    def _dates(self, texts: list[str]) -> Days:
+    def _dates(self, texts: list[str], column: str) -> Days:
+        if texts and self.grain != "daily" and (labelled := self.labels.dates(texts, column)):
+            self.grain = self.labels.frequency
+            text, day = next(pair for pair in zip(texts, labelled, strict=True) if pair[1])
+            if self.labels.named_by or text.isdigit():
+                self.remarks[f"{shown(text)} as the period from {day}"] = None
+            return np.array(labelled, "datetime64[s]")
         spelled = self._of_one_grain([spelled_date(text) for text in texts])
         open_ended = {text: one for text, one in zip(texts, spelled, strict=True) if one and one.separator}
         if open_ended:

@@ -12,6 +12,7 @@ from sqlalchemy import (
     BigInteger,
     Boolean,
     Column,
+    Date,
     DateTime,
     Double,
     ForeignKey,
@@ -67,6 +68,11 @@ jobs = Table(
     *_optional(Text, "frequency", "watermark"),
     Column("epoch", DateTime),
     Column("period_length", Interval),
+    *_required(SmallInteger, "year_starts", default="1"),
+    *_required(Text, "dated_by", default="start"),
+    # A fiscal calendar's periods start on these days instead, from period `first_listed` on.
+    Column("first_days", ARRAY(Date)),
+    *_required(Integer, "first_listed", default="0"),
     Column("key_columns", ARRAY(Text)),
     Column("last_period", Integer),
     Column("watermark_source", BigInteger),
@@ -99,6 +105,8 @@ RUN_COUNTS = (
     "published_forecasts",
     "series_scored",
     "problems",
+    "periods_filled",
+    "rows_dropped",
 )
 RUN_SECONDS = (
     "pull_seconds",

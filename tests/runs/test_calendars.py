@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 
 from forecomb_db import InputError, Job
-from forecomb_db.core.calendar import Calendar, calendar_for, infer_frequency
+from forecomb_db.core.calendar import Calendar, calendar_for
+from forecomb_db.core.spacing import infer_frequency
 from tests.support import file_job, frame
 
 FREQUENCIES = {

@@ -61,7 +61,11 @@ def _template() -> Template:
         "percent": words.percent,
         "counted": words.counted,
         "comparison": comparison,
-        "period": pass_context(lambda page, start: words.period_label(start, page["results"].frequency)),
+        "period": pass_context(
+            lambda page, start: words.period_label(
+                start, page["results"].frequency, page["results"].year_starts
+            )
+        ),
         "moment": lambda moment: words.period_label(moment.astimezone(UTC), "hourly"),
     }
     return templates.get_template("page.html")
@@ -72,7 +76,7 @@ def _contents(results: Results) -> dict[str, Any]:
     noun, levels = words.period_noun(results.frequency), series.chart_levels(results)
     accuracy = read_accuracy(results, extent.series)
     opening = answer(accuracy, noun)
-    timeline = series.Timeline(results.frequency, extent.last_period)
+    timeline = series.Timeline(results, extent.last_period)
     ranked = series.by_size(results)
     drawn = series.drawings(results, timeline, ranked, accuracy.combiner, extent.mean_length)
     drawn_names = {chart["name"] for chart in drawn}

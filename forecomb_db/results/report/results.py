@@ -5,10 +5,14 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any
 
+import numpy as np
 from psycopg.rows import namedtuple_row
 
+from forecomb_db.core.calendar import Calendar, calendar_for
+from forecomb_db.core.frequencies import FISCAL
 from forecomb_db.core.options import suggestion
 from forecomb_db.errors import InputError
 from forecomb_db.store.connection import Connection, transaction
@@ -18,15 +22,6 @@ Row = Any
 """A named tuple with a query's columns."""
 
 THIS_SERIES = "job = s.job and series = s.series"
-_PERIOD_LENGTHS = {
-    "yearly": "1 year",
-    "quarterly": "3 months",
-    "monthly": "1 month",
-    "weekly": "7 days",
-    "daily": "1 day",
-    "business_daily": "1.4 days",
-    "hourly": "1 hour",
-}
 # A run that is under way, or was killed, may have published without having counted it.
 _DEFINITION = """
     select definition from runs where run_id = greatest(
@@ -63,6 +58,18 @@ class Results:
     def levels(self) -> list[float]:
         return sorted(self.definition["combine"]["levels"])
 
+    def calendar(self, any_period: datetime | None = None) -> Calendar:
+        """The job's calendar, as far as the views show it. Its periods may be numbered differently."""
+        if self.frequency != FISCAL:
+            return calendar_for(self.frequency, np.array([any_period], "datetime64[s]"), "UTC", "start")
+        listed = self.rows("select period from fiscal_periods where job = %(job)s order by period")
+        days = np.array([row.period for row in listed], "datetime64[D]").astype(np.int64)
+        return Calendar(FISCAL, first_days=tuple(days.tolist()))
+
+    @property
+    def year_starts(self) -> int:
+        return self.definition.get("year_starts", 1)
+
     def rows(self, statement: str, **parameters: Any) -> list[Row]:
         """`%(job)s` in the statement is this job."""
         cursor = self.connection.cursor(row_factory=namedtuple_row, binary=True)
@@ -74,7 +81,9 @@ class Results:
         It may use `since`, which lies `periods` before the series' last actual. The offset keeps it a
         look-up for each series, however large the store.
         """
-        length = _PERIOD_LENGTHS.get(self.frequency) or f"{int(self.frequency.removesuffix('min'))} minutes"
+        calendar = self.calendar()
+        seconds = calendar.seconds * (1.4 if self.frequency == "business_daily" else 1)
+        length = f"{calendar.months} months {seconds:.0f} seconds"
         return f"""
             select s.series, found.*
             from series s

@@ -11,7 +11,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from forecomb_db.core.calendar import calendar_for
 from forecomb_db.results.report.results import THIS_SERIES, Results, Row, latest_forecasts
 
 LISTED_BYTES = 5_000_000
@@ -47,9 +46,13 @@ _ALERTS = f"select kind, message from alerts where {THIS_SERIES} order by kind"
 class Timeline:
     """Periods as the whole numbers that the charts count in."""
 
-    def __init__(self, frequency: str, any_period: datetime) -> None:
-        calendar = calendar_for(frequency, np.array([any_period], "datetime64[s]"), "UTC")
-        self.settings = {key: getattr(calendar, key) for key in ("frequency", "months", "seconds", "anchor")}
+    def __init__(self, results: Results, any_period: datetime) -> None:
+        calendar = results.calendar(any_period)
+        keys = ("frequency", "months", "seconds", "anchor", "first_days")
+        self.settings = {key: getattr(calendar, key) for key in keys} | {
+            "year_starts": results.year_starts,
+            "cycle": 13 if calendar.frequency == "weekly" else round((*calendar.seasons, 1)[0]),
+        }
         self.number = cache(lambda start: int(calendar.periods(np.array(start, "datetime64[s]"))))
 
     def line(self, values: Mapping[datetime, float]) -> dict[str, Any]:
@@ -94,7 +97,7 @@ def drawings(
     results: Results, timeline: Timeline, ranked: Sequence[Row], combiner: str | None, mean_length: float
 ) -> Sequence[dict[str, Any]]:
     """The charts' data for the largest series and the largest with an alert, in turn, while there is room."""
-    history = max(HISTORY.get(results.frequency, HISTORY_WITHIN_DAY), 3 * results.horizon)
+    history = max(HISTORY.get(results.calendar().nearest_frequency, HISTORY_WITHIN_DAY), 3 * results.horizon)
     members = len(results.combiners[combiner]) if combiner else 0
     rows_each = mean_length + results.horizon * (min(history, mean_length) + WEIGHT_ORIGINS * members)
     in_turn = zip_longest(ranked[:MOST_DRAWN], [row for row in ranked if row.alerted][:MOST_DRAWN])

@@ -2,6 +2,8 @@
 
 from datetime import datetime
 
+from forecomb_db.core.calendar import Calendar
+
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 _PERIOD_NOUNS = {
     "yearly": "year",
@@ -11,7 +13,9 @@ _PERIOD_NOUNS = {
     "daily": "day",
     "business_daily": "business day",
     "hourly": "hour",
+    "fiscal": "fiscal period",
 }
+_UNITS = {"min": "minute", "d": "day", "w": "week", "months": "month"}
 
 
 def number(value: float | None) -> str:
@@ -32,18 +36,23 @@ def counted(count: int, noun: str) -> str:
 
 
 def period_noun(frequency: str) -> str:
-    return _PERIOD_NOUNS.get(frequency) or f"{frequency.removesuffix('min')}-minute period"
+    if frequency in _PERIOD_NOUNS:
+        return _PERIOD_NOUNS[frequency]
+    unit = frequency.lstrip("0123456789 ")
+    return f"{int(frequency.removesuffix(unit))}-{_UNITS[unit]} period"
 
 
-def period_label(start: datetime, frequency: str) -> str:
+def period_label(start: datetime, frequency: str, year_starts: int = 1) -> str:
     month = f"{_MONTHS[start.month - 1]} {start.year}"
-    match frequency:
-        case "yearly":
-            return str(start.year)
-        case "quarterly":
-            return f"Q{(start.month + 2) // 3} {start.year}"
-        case "monthly":
-            return month
-        case "weekly" | "daily" | "business_daily":
-            return f"{start.day} {month}"
-    return f"{start.day} {month} {start:%H:%M} UTC"
+    months = Calendar(frequency).months
+    if Calendar(frequency).within_day:
+        return f"{start.day} {month} {start:%H:%M} UTC"
+    if not months:
+        return f"{start.day} {month}"
+    if months == 12 and start.month == 1:
+        return str(start.year)
+    if months == 3 and start.month % 3 == 1 and year_starts == 1:
+        return f"Q{(start.month + 2) // 3} {start.year}"
+    # The numbers of fiscal years and quarters differ from firm to firm, so their months are named.
+    years, last = divmod(start.month + months - 2, 12)
+    return month if months == 1 else f"{month}–{_MONTHS[last]} {start.year + years}"

@@ -10,14 +10,17 @@ from forecomb_db.core.calendar import Calendar
 from forecomb_db.job.plan import zero_run_of
 from forecomb_db.job.source import SourceSpec
 from forecomb_db.runner.catalogue import StoredJob
-from forecomb_db.runner.pull import mistakes
+from forecomb_db.runner.pull import guesses, mistakes
 from forecomb_db.runner.pull.digests import Digests
 from forecomb_db.runner.pull.series import NEVER, StoredSeries
 from forecomb_db.runner.pull.stage import Pull
 from forecomb_db.runner.pull.staging import merge, stage, staging_tables
 from forecomb_db.runner.pull.window import source_fingerprint
 from forecomb_db.runner.pull.withdrawals import count_vanished, move_newest_origins, withdraw
+from forecomb_db.sources.coverage import coverage_of
+from forecomb_db.sources.guesses import lookalike_warning
 from forecomb_db.sources.intake import Rows, Spool
+from forecomb_db.store.calendars import write_calendar
 from forecomb_db.store.connection import Connection
 from forecomb_db.store.queries import query, row
 
@@ -38,12 +41,15 @@ def store_actuals(
     end = -NEVER - 1 if (still_open := pull.open_period(calendar)) is None else still_open
     # The window's margin may have brought part of a period, which must not be taken for all of it.
     first = NEVER if since is None or source.updated_at else since
+    coverage = coverage_of(
+        spool, pull.job, calendar, pull.now, series.extent(stored.calendar), partial=since is not None
+    )
 
     def usable() -> Iterator[Rows]:
         held_back = 0
         for rows in spool.on_calendar(calendar):
-            held_back += int((rows.periods >= end).sum())
-            yield rows.only((rows.periods < end) & (rows.periods >= first))
+            held_back += int(coverage.held_back(rows).sum())
+            yield coverage.usable(rows.only(rows.periods >= first))
         pull.tally["rows_held_back"] = held_back
 
     records = series.named(spool.names)
@@ -52,13 +58,17 @@ def store_actuals(
     if since is not None:
         (expected,) = row(connection, "count_stored", since=since, **pull.ids)
     with staging_tables(connection, pull.run_id):
+        staged = 0
         for rows in digests.unseen():
+            staged += len(rows.values)
             if len(added := np.unique(rows.series[ids[rows.series] == 0])):
                 ids[added] = series.add(connection, spool, added)
             numbered = replace(rows, series=ids[rows.series], origins=np.zeros_like(rows.origins))
             stage(connection, pull.run_id, numbered)
         merge(connection, pull.run_id, spool, calendar, source.duplicates, external=False)
         new, revised = row(connection, "count_merged", **pull.ids)
+        if source.duplicates == "refuse" and staged > new + revised:
+            guesses.count_dropped(connection, pull, place)
         vanished, trusted = 0, True
         if source.vanished == "withdraw" and digests.rows:
             vanished = count_vanished(connection, pull, ids, digests.seen_through, since, end)
@@ -89,6 +99,9 @@ def store_actuals(
         pull.warnings.append(f"{place} gave {amount}. Nothing was deleted")
     _note_pull(connection, pull, spool, calendar, stored)
     move_newest_origins(connection, pull, zero_run_of(pull.job, calendar))
+    if new or withdrawn:
+        guesses.count_filled(connection, pull, place, calendar, series)
+        pull.warnings += lookalike_warning(place, spool.names, series.known)
     mistakes.check_lone_date(connection, pull, spool, calendar)
 
 
@@ -111,11 +124,8 @@ def _note_pull(
         connection,
         "note_pull",
         job=pull.job_id,
-        frequency=calendar.frequency,
-        epoch=calendar.start(0),
-        months=calendar.months,
-        seconds=calendar.seconds,
         key_columns=list(spool.reading.key_columns if spool.rows else stored.key_columns),
         watermark=spool.watermark or stored.watermark,
         source=source_fingerprint(pull.job.source),
     )
+    write_calendar(connection, pull.job_id, calendar)

@@ -1,12 +1,14 @@
 """A job's series as they were before the pull, and those that it adds."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from forecomb_db.core.arrays import Ints
+from forecomb_db.core.calendar import Calendar
+from forecomb_db.sources.calendars import Stored
 from forecomb_db.sources.intake import Spool
 from forecomb_db.store.connection import Connection
 from forecomb_db.store.queries import query
@@ -14,9 +16,12 @@ from forecomb_db.store.queries import query
 NEVER = -(2**31)
 """A period before all others."""
 _RECORD = np.dtype(
-    [(name, np.int64) for name in ("id", "n", "last_period", "newest_origin", "digest", "digest_through")]
+    [
+        (name, np.int64)
+        for name in ("id", "n", "first_period", "last_period", "newest_origin", "digest", "digest_through")
+    ]
 )
-_ABSENT = (0, 0, NEVER, NEVER, 0, NEVER)
+_ABSENT = (0, 0, NEVER, NEVER, NEVER, 0, NEVER)
 
 
 class StoredSeries:
@@ -31,6 +36,20 @@ class StoredSeries:
     @property
     def records(self) -> NDArray[np.void]:
         return self._records[:-1]
+
+    @property
+    def known(self) -> Collection[str]:
+        """The names before the pull."""
+        return self._places.keys()
+
+    def extent(self, calendar: Calendar | None) -> Stored | None:
+        """The job's calendar, and the periods of it that are in use."""
+        if calendar is None:
+            return None
+        used = self.records[self.records["n"] > 0]
+        if not len(used):
+            return Stored(calendar, calendar.first_listed, calendar.first_listed)
+        return Stored(calendar, int(used["first_period"].min()), int(used["last_period"].max()))
 
     def named(self, names: Sequence[str]) -> NDArray[np.void]:
         """A record for each name. One that was not stored has the id 0."""

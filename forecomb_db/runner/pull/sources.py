@@ -33,10 +33,12 @@ def pull_sources(pull: Pull, stored: StoredJob, checksum: str | None, *, full: b
         spool = spools.enter_context(_read(pull, job.source, stored, since, stored.key_columns))
         if since is None:
             check_series_in_common(pull, spool, series, consent=full)
-        calendar = spool.choose_calendar(job, stored.calendar, partial=since is not None)
+        extent = series.extent(stored.calendar)
+        calendar = spool.choose_calendar(job, extent, partial=since is not None, store_url=pull.url)
         while since is not None and (wider := window.widened(pull, spool, calendar, since, series)) != since:
             since = wider
             spool = spools.enter_context(_read(pull, job.source, stored, since, stored.key_columns))
+            calendar = spool.choose_calendar(job, extent, partial=True, store_url=pull.url)
         order = spool.reading.key_columns
         externals = [spools.enter_context(_read(pull, spec, stored, None, order)) for spec in job.external]
         with guarded_transaction(pull.url, pull.run_id) as connection:
@@ -46,8 +48,10 @@ def pull_sources(pull: Pull, stored: StoredJob, checksum: str | None, *, full: b
                 store_externals(connection, pull, externals, calendar, series)
                 register_plan(connection, pull.job_id, job, calendar)
             pull.warnings += sorted(spool.warnings.union(*(other.warnings for other in externals)))
+            # A row that is dated by its period's end may count before the calendar's period has ended.
+            by_date = pull.tally["rows_held_back"] and spool.reading.dated_by == "end"
             receipt = unchanged.Receipt(
-                checksum if series.ids else None,
+                checksum if series.ids and not by_date else None,
                 pull.open_period(calendar),
                 dict(pull.tally),
                 pull.warnings,

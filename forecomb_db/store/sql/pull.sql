@@ -8,7 +8,7 @@ select receipt from runs where job_id = %(job)s and receipt is not null order by
 update runs set receipt = %(receipt)s where id = %(run)s
 
 -- name: stored_series
-select name, id, n, coalesce(last_period, %(never)s), coalesce(newest_origin, %(never)s),
+select name, id, n, coalesce(first_period, %(never)s), coalesce(last_period, %(never)s), coalesce(newest_origin, %(never)s),
        coalesce(digest, 0), coalesce(digest_through, %(never)s)
 from series where job_id = %(job)s
 
@@ -144,8 +144,7 @@ limit 1
 
 -- name: note_pull
 update jobs j
-set frequency = %(frequency)s, epoch = %(epoch)s, period_length = make_interval(months => %(months)s, secs => %(seconds)s),
-    key_columns = %(key_columns)s, watermark = %(watermark)s, watermark_source = %(source)s, last_period = newest.period
+set key_columns = %(key_columns)s, watermark = %(watermark)s, watermark_source = %(source)s, last_period = newest.period
 from (select max(last_period) as period from series where job_id = %(job)s) newest
 where j.id = %(job)s and newest.period is not null
   and (j.last_period, j.key_columns, j.watermark, j.watermark_source)

@@ -35,7 +35,7 @@ from runs where id = %(run)s
 for share
 
 -- name: job_settings
-select frequency, extract(epoch from epoch)::bigint, last_period, longest_horizon, watermark, watermark_source,
+select last_period, longest_horizon, watermark, watermark_source,
        coalesce(key_columns, '{}'), exists (select from jobs where rebuild_of = %(job)s)
 from jobs where id = %(job)s
 

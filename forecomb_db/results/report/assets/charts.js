@@ -26,8 +26,7 @@ function tickLabel(value, largest) {
 
 /** Periods count from 1970, so multiples of a cycle fall on Januaries or midnights. */
 function periodTicks(first, last, most) {
-  const { frequency, months, seconds } = data.calendar;
-  const cycle = months ? 12 / months : { daily: 7, business_daily: 5, weekly: 13 }[frequency] ?? 86400 / seconds;
+  const { cycle } = data.calendar;
   const parts = range(1, cycle).filter((part) => cycle % part === 0);
   const steps = [...parts, ...[2, 4, 5, 10, 20, 50, 100, 1000].map((factor) => factor * cycle)];
   const step = steps.find((size) => (last - first + 1) / size <= most) ?? steps.at(-1);

@@ -34,21 +34,30 @@ function number(value) {
 const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 
 function periodStart(period) {
-  const { frequency, months, seconds, anchor } = data.calendar;
-  if (months) return new Date(Date.UTC(1970, period * months));
+  const { frequency, months, seconds, anchor, first_days: days } = data.calendar;
+  if (months) {
+    const first = new Date(1000 * anchor);
+    return new Date(Date.UTC(first.getUTCFullYear(), first.getUTCMonth() + period * months));
+  }
+  if (days.length) {
+    const place = Math.min(Math.max(period, 0), days.length - 1);
+    return new Date(1000 * (86400 * days[place] + (period - place) * seconds));
+  }
   const count = frequency === "business_daily" ? period + 2 * Math.floor(period / 5) : period;
   return new Date(1000 * (count * seconds + anchor));
 }
 
 /** A period's name; `short` is for an axis. */
 function periodLabel(period, short = false) {
-  const { months, seconds } = data.calendar;
+  const { months, seconds, year_starts } = data.calendar;
   const start = periodStart(period);
   const year = start.getUTCFullYear();
   const month = MONTHS[start.getUTCMonth()];
-  if (months === 12) return String(year);
-  if (months === 3) return `Q${start.getUTCMonth() / 3 + 1} ${year}`;
-  if (months) return `${month} ${year}`;
+  if (months === 12 && month === "Jan") return String(year);
+  if (months === 3 && start.getUTCMonth() % 3 === 0 && year_starts === 1) return `Q${start.getUTCMonth() / 3 + 1} ${year}`;
+  if (months === 1 || (months && short)) return `${month} ${year}`;
+  const last = start.getUTCMonth() + months - 1;
+  if (months) return `${month}–${MONTHS[last % 12]} ${year + Math.floor(last / 12)}`;
   const day = `${start.getUTCDate()} ${month}`;
   if (seconds >= 86400) return `${day} ${year}`;
   const time = start.toISOString().slice(11, 16);
