@@ -69,6 +69,7 @@ class Plan:
     min_train: int
     backfill: int | None
     """None replays every origin."""
+    calendar_effects: bool
     guard: bool
     nonnegative: bool | None
     zero_run: int
@@ -109,6 +110,7 @@ class Plan:
                 "models": [model.definition for model in self.models],
                 "min_train": self.min_train,
                 "backfill": "all" if self.backfill is None else self.backfill,
+                "calendar_effects": self.calendar_effects,
                 "guard": self.guard,
                 "nonnegative": "auto" if self.nonnegative is None else self.nonnegative,
             },
@@ -227,6 +229,9 @@ def _resolve(job: JobSpec, calendar: Calendar, externals: Sequence[str]) -> Plan
         intervals=job.combine.intervals,
         min_train=forecast.min_train or usual.min_train,
         backfill=None if backfill == "all" else backfill,
+        calendar_effects=forecast.models is None
+        if forecast.calendar_effects is None
+        else forecast.calendar_effects,
         guard=forecast.guard,
         nonnegative=nonnegative,
         zero_run=zero_run_of(job, calendar),

@@ -33,6 +33,7 @@ class ForecastSpec(Options):
     min_train: Count | None = None
     backfill: Annotated[int, Field(strict=True, ge=0)] | Literal["all"] | None = None
     refit_every: Count | None = None
+    calendar_effects: StrictBool | None = None
     guard: StrictBool = True
     nonnegative: StrictBool | Literal["auto"] = "auto"
 

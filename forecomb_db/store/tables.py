@@ -237,6 +237,16 @@ model_states = Table(
     PrimaryKeyConstraint("series_id", "method_id"),
 )
 
+# The calendar effects of a series' latest checkpoint, packed like a model's state.
+calendar_effects = Table(
+    "calendar_effects",
+    metadata,
+    *_required(Integer, "series_id"),
+    # Of the history and the settings that they were estimated from.
+    *_required(LargeBinary, "checksum", "effects"),
+    PrimaryKeyConstraint("series_id"),
+)
+
 # What a cross-series model learnt from the job's actuals up to a checkpoint, packed like a model's state.
 learnt = Table(
     "learnt",

@@ -5,9 +5,10 @@ to save the next one the work. Between checkpoints the models' history only grow
 """
 
 import hashlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,8 +26,10 @@ ENOUGH_YEARS = 3
 MOST_MONTHS_A_YEAR = 13
 RECURRING = 0.8
 
-Fits = dict[bytes, Effects | None]
-"""What has been estimated for a series, by checksum."""
+
+class Fit(NamedTuple):
+    checksum: bytes
+    effects: Effects | None
 
 
 @dataclass(frozen=True)
@@ -100,22 +103,24 @@ class Estimator:
 
 
 def without_effects(
-    estimator: Estimator, histories: Sequence[History], fits: Fits
-) -> Iterator[Adjusted | None]:
-    longest, effects, adjusted, fitted = None, None, np.empty(0), 0
+    estimator: Estimator, histories: Sequence[History], stored: Fit | None
+) -> tuple[list[Adjusted | None], Fit | None]:
+    fits = {stored.checksum: stored} if stored else {}
+    results: list[Adjusted | None] = []
+    first, longest, fitted, effects, adjusted = None, None, 0, None, np.empty(0)
     for history in histories:
         y, size = history.y, estimator.checkpoint(history.y)
         if size and not (longest and size == fitted and history.begins(longest)):
             checksum = estimator.checksum(history, size)
-            if checksum not in fits:
-                fits[checksum] = estimator.estimate(history, size)
-            longest, effects, fitted = history, fits[checksum], size
+            fit = fits[checksum] = fits.get(checksum) or Fit(checksum, estimator.estimate(history, size))
+            first, longest, fitted, effects = first or fit, history, size, fit.effects
             if effects:
                 adjusted = effects.taken_out(y, history.actuals == y)
         if size and effects:
-            yield Adjusted(adjusted[: len(y)], estimator.horizon, partial(effects.put_back, y))
+            results.append(Adjusted(adjusted[: len(y)], estimator.horizon, partial(effects.put_back, y)))
         else:
-            yield None
+            results.append(None)
+    return results, first
 
 
 def _zeros_recur(y: Floats, year: int) -> bool:
