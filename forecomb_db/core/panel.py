@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from forecomb_db.core.arrays import Bools, Floats, Ints
+from forecomb_db.core.regressors import Regressors
 from forecomb_db.core.spans import Spans
 
 
@@ -23,6 +24,8 @@ class Panel:
     zero_run: int = 0
     """With `missing = "zero"`: how many empty periods in a row are still origins. 0 interpolates."""
     scale_lag: int = 1
+    regressors: Regressors | None = None
+    """None unless the job has regressors, attributes or holidays."""
 
     def __len__(self) -> int:
         return len(self.names)
@@ -75,4 +78,5 @@ class Panel:
     def take(self, series: Ints) -> Self:
         spans, rows = self.spans.take(series)
         names = [self.names[at] for at in series.tolist()]
-        return replace(self, names=names, spans=spans, actuals=self.actuals[rows])
+        regressors = self.regressors.take(series) if self.regressors else None
+        return replace(self, names=names, spans=spans, actuals=self.actuals[rows], regressors=regressors)

@@ -8,6 +8,7 @@ import numpy as np
 
 from forecomb_db.core.arrays import Floats, Ints
 from forecomb_db.core.panel import Panel
+from forecomb_db.core.regressors import Regressors
 from forecomb_db.core.spans import Spans
 
 
@@ -19,6 +20,8 @@ class Series:
     start: int
     actuals: Floats
     zero_run: int = 0
+    regressors: Regressors | None = None
+    """Of this series alone, as series 0."""
 
     @property
     def newest(self) -> int:
@@ -44,5 +47,6 @@ class Series:
 
 def each_series(panel: Panel) -> Iterator[Series]:
     parts = np.split(panel.actuals, panel.spans.offsets[1:-1])
-    for name, start, actuals in zip(panel.names, panel.spans.starts.tolist(), parts, strict=True):
-        yield Series(name, start, actuals, panel.zero_run)
+    for at, (start, actuals) in enumerate(zip(panel.spans.starts.tolist(), parts, strict=True)):
+        regressors = panel.regressors.take(np.array([at])) if panel.regressors else None
+        yield Series(panel.names[at], start, actuals, panel.zero_run, regressors)
