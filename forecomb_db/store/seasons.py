@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from forecomb_db.core.arrays import Ints
-from forecomb_db.engine.seasons import Fit
+from forecomb_db.engine.seasons.effects import Fit
 from forecomb_db.numerics.effects.factors import packed, unpacked
 from forecomb_db.store.bulk import copy_rows
 from forecomb_db.store.connection import Connection

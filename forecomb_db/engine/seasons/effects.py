@@ -39,6 +39,7 @@ class Estimator:
     calendar: Calendar
     seasons: tuple[float, ...]
     horizon: int
+    nonnegative: bool | None = None
 
     @cached_property
     def week(self) -> int:
@@ -105,6 +106,7 @@ class Estimator:
 def without_effects(
     estimator: Estimator, histories: Sequence[History], stored: Fit | None
 ) -> tuple[list[Adjusted | None], Fit | None]:
+    """For each history of one series, or None where it stays as it is; and the first one's fit."""
     fits = {stored.checksum: stored} if stored else {}
     results: list[Adjusted | None] = []
     first, longest, fitted, effects, adjusted = None, None, 0, None, np.empty(0)
@@ -117,7 +119,9 @@ def without_effects(
             if effects:
                 adjusted = effects.taken_out(y, history.actuals == y)
         if size and effects:
-            results.append(Adjusted(adjusted[: len(y)], estimator.horizon, partial(effects.put_back, y)))
+            clipped = y.min() >= 0 if estimator.nonnegative is None else estimator.nonnegative
+            restore = partial(effects.put_back, y, floor=0.0 if clipped else -np.inf)
+            results.append(Adjusted(adjusted[: len(y)], estimator.horizon, restore))
         else:
             results.append(None)
     return results, first

@@ -39,13 +39,17 @@ class Effects:
         """The series without the effects. Within the periods beyond the fit, no value depends on a later one."""
         return self._divided(y + self.shift, known) - self.shift
 
-    def put_back(self, y: Floats, means: Floats, spreads: Floats) -> tuple[Floats, Floats]:
+    def put_back(
+        self, y: Floats, means: Floats, spreads: Floats, floor: float = -np.inf
+    ) -> tuple[Floats, Floats]:
         """Forecasts of what follows `y` without the effects, as forecasts with them."""
         factors = self.factors[len(y) : len(y) + len(means)]
         highest = np.maximum(means, MOST_GROWTH * np.abs(y).max())
         # The fit took some of the noise out of the history, and carries it into the future.
         overfit = np.sqrt((1 + self.flexibility) / (1 - self.flexibility))
-        return np.minimum(self._multiplied(means, factors), highest), spreads * factors * overfit
+        return np.minimum(
+            np.maximum(self._multiplied(means, factors), floor), highest
+        ), spreads * factors * overfit
 
     def _multiplied(self, means: Floats, factors: Floats) -> Floats:
         return (means + self.shift) * factors - self.shift
