@@ -44,6 +44,7 @@ class IssueWriter:
             self._write_publication(issues.publication)
         self._write_problems(issues)
         self._write_states(issues)
+        self._supersede_removed_combiners(due)
 
     def _supersede(self, due: Due) -> None:
         plan, connection = self.run.plan, self.connection
@@ -59,6 +60,15 @@ class IssueWriter:
         if (again := due.replaces[:, -1]).any():
             keys = {"series": self.ids[again].tolist(), "origins": due.published[again].tolist()}
             query(connection, "supersede_published", **keys)
+
+    def _supersede_removed_combiners(self, due: Due) -> None:
+        """Nothing issues them again, so they would no longer be the weighted sums of their members."""
+        series, places = np.nonzero(due.replaces)
+        removed = self.run.columns[len(self.run.plan.methods) :]
+        if len(series) and len(removed):
+            origins = np.column_stack([due.models, due.combiners, due.published])[series, places]
+            keys = {"series": self.ids[series].tolist(), "origins": origins.tolist()}
+            query(self.connection, "supersede_outdated_combinations", methods=removed.tolist(), **keys)
 
     def _keys(self, rows: Ints, column: int) -> Columns:
         spans = self.shard.spans

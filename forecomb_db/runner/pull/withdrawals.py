@@ -7,6 +7,7 @@ from forecomb_db.core.calendar import Calendar
 from forecomb_db.runner.pull.series import NEVER
 from forecomb_db.runner.pull.stage import Pull
 from forecomb_db.store.connection import Connection
+from forecomb_db.store.leaderboard import total_leaderboard
 from forecomb_db.store.queries import query, row
 
 log = logging.getLogger(__name__)
@@ -49,3 +50,5 @@ def move_newest_origins(connection: Connection, pull: Pull, zero_run: int) -> No
     if series := [series_id for (series_id,) in moved]:
         for statement in ("supersede_later_forecasts", "supersede_later_published", "rewind_series"):
             query(connection, statement, series=series)
+        if query(connection, "forget_withdrawn_scores", series=series).rowcount:
+            total_leaderboard(connection, pull.job_id)

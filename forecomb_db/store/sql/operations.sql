@@ -105,7 +105,7 @@ where j.name is not null and not j.archived
 order by j.name
 
 -- name: series_counts
-select job_id, count(*) from series group by job_id
+select job_id, count(*) from series where n > 0 group by job_id
 
 -- name: alert_counts
 select job, count(*) from forecomb.alerts group by job

@@ -35,7 +35,7 @@ where s.id in (select series_id from vanished_{run})
 
 -- name: move_newest_origins
 -- Where an absent row means zero, a series keeps up with its job until it has been silent for too long.
--- Returns the series whose newest origin moved back.
+-- One that moves back into what was pruned is backfilled again. Returns the series that moved back.
 with wanted as (
     select s.id, s.newest_origin as before,
            case when s.n > 0 then least(j.last_period, s.last_period + %(zero_run)s) end as origin
@@ -46,7 +46,7 @@ with wanted as (
 ), stamped as (
     update series s
     set newest_origin = m.origin, changed_run = %(run)s,
-        pruned_before = case when m.origin is null or s.pruned_before > m.origin then m.origin else s.pruned_before end,
+        pruned_before = case when s.pruned_before <= m.origin then s.pruned_before end,
         revised_run = case when m.back then %(run)s else s.revised_run end,
         recombine_run = case when m.back then %(run)s else s.recombine_run end,
         rescore_run = case when m.back then %(run)s else s.rescore_run end
@@ -87,3 +87,15 @@ with ahead as (
 update model_states m set origin = ahead.origin, state = null, seen = null, searched = null, refitted = null
 from ahead
 where (m.series_id, m.method_id) = (ahead.series_id, ahead.method_id) and ahead.origin is not null
+
+-- name: forget_withdrawn_scores
+-- No run scores a series that has no actuals. Returns those series.
+with empty as (select id from series where id = any(%(series)s) and n = 0),
+sums as (delete from accuracy where series_id in (select id from empty)),
+alerts as (delete from alerts where series_id in (select id from empty)),
+progress as (delete from progress where series_id in (select id from empty)),
+retained as (
+    delete from retained_forecasts
+    where series_id in (select id from series where id = any(%(series)s) and pruned_before is null)
+)
+select id from empty

@@ -19,6 +19,22 @@ with old as (
 )
 insert into superseded_forecasts select * from old
 
+-- name: supersede_outdated_combinations
+with old as (
+    delete from forecasts f using methods m
+    where m.id = any(%(methods)s::integer[]) and m.kind = 'combiner' and f.method_id = m.id
+      and (series_id, origin) in (select * from unnest(%(series)s::integer[], %(origins)s::integer[]))
+      and exists (
+          select from superseded_forecasts member
+          where (member.series_id, member.origin) = (f.series_id, f.origin)
+            and member.method_id = any(coalesce(f.members, m.usual_members))
+            and not exists (
+                select from forecasts
+                where (series_id, method_id, origin) = (f.series_id, member.method_id, f.origin) and run_id <= f.run_id))
+    returning f.*
+)
+insert into superseded_forecasts select * from old
+
 -- name: supersede_published
 with old as (
     delete from published

@@ -1,0 +1,243 @@
+"""The life of a job as a Hypothesis state machine: its data and keys change, and it is run, stopped and corrected.
+
+To cover a new job key, add its values to `EDITS`.
+"""
+
+import math
+import tempfile
+from collections import Counter, defaultdict
+from pathlib import Path
+
+from hypothesis import strategies as st
+from hypothesis.stateful import RuleBasedStateMachine, initialize, precondition, rule
+
+from forecomb_db import Job, Store
+from forecomb_db.core.arrays import stable_hash
+from forecomb_db.store import jobs
+from tests.sequences.record import FIRST_YEAR, Record
+from tests.support import sql
+
+EDITS = {
+    "horizon": [1, 2, 3],
+    "season": [4, 1],
+    "source.missing": ["interpolate", "zero"],
+    "source.vanished": ["withdraw", "keep"],
+    "forecast.models": [["naive", "ma"], ["naive", "snaive", "es"], ["snaive"], ["es", "ma"]],
+    "forecast.min_train": [2, 1, 6],
+    "forecast.backfill": [3, 0, "all"],
+    "forecast.refit_every": [1, 3],
+    "combine.combiners": [["var_6"], ["mean", "var_6"], ["auto"], ["ols_6", "median"], []],
+    "combine.levels": [[80, 95], [50, 80]],
+    "combine.intervals": ["conformal", "median"],
+    "score.mase_lag": [1, "season"],
+    "retention.periods": [None, 1],
+    "external": [[], ["ann"], ["ann", "bob"], ["bob"]],
+}
+ZERO_RUN = 12
+NAMES = "abc"
+
+SERIES = st.sampled_from(NAMES)
+SOME_SERIES = st.just(NAMES) | st.sets(SERIES, min_size=1).map(sorted)
+KEYS = st.sampled_from([(key, value) for key, values in EDITS.items() for value in values])
+STAGES = ["pull", "forecast", "combine", "score"]
+# After an event: a whole run, nothing, some stages, or a run that is killed after so many commits.
+THEN = st.one_of(
+    st.just([None]),
+    st.just([]),
+    st.sampled_from([STAGES[:1], STAGES[:2], STAGES[:3], STAGES[1:2], STAGES[2:3], STAGES[3:]]),
+    st.integers(1, 8).map(lambda commits: [commits]),
+)
+
+
+def noise(*seed):
+    return stable_hash(*seed) % 2001 / 100 - 10
+
+
+def date(period):
+    return f"{FIRST_YEAR + period // 12}-{period % 12 + 1:02}-01"
+
+
+class JobLife(RuleBasedStateMachine):
+    """Periods are months from FIRST_YEAR. With a `cutoff`, a twin job has other actuals after it."""
+
+    def __init__(self, url, pool, counts: Counter):
+        super().__init__()
+        self.store, self.url, self.pool, self.counts = Store(url), url, pool, counts
+        self.folder = tempfile.TemporaryDirectory()
+        self.source, self.plans, self.keys, self.records = {}, {"ann": {}, "bob": {}}, {}, {}
+        self.now = self.revisions = 0
+        self.cutoff, self.failed, self.up_to_date = None, False, False
+
+    @initialize(
+        keys=st.fixed_dictionaries({key: st.sampled_from(values) for key, values in EDITS.items()}),
+        months=st.sampled_from([8, 1, 3, 14, 8, 14, 84]),
+        names=SOME_SERIES,
+        twin=st.sampled_from([None] * 8 + [-2, 1]),
+        then=THEN,
+    )
+    def start(self, keys, months, names, twin, then):
+        self.counts["sequences"] += 1
+        self.keys, self.cutoff = keys, None if twin is None else months + twin
+        self.records = {name: Record(self.url, name) for name in ["job", "twin"][: 1 if twin is None else 2]}
+        self.plans["ann"] = {(names[0], origin, 1): 40 + noise(origin) for origin in range(months + 1)}
+        self.plans["bob"] = {(names[0], months - 1, 1): 30.5}
+        self.arrive(names, months, then)
+
+    @rule(names=SOME_SERIES, months=st.sampled_from([1, 1, 1, 2, 5, 14]), then=THEN)
+    def arrive(self, names, months, then):
+        """The other series lag."""
+        for name in names:
+            self.fill(name, range(self.now, self.now + months))
+        self.now += months
+        self.carry_out(then)
+
+    @rule(name=SERIES, ago=st.integers(1, 20), months=st.integers(1, 20), then=THEN)
+    def arrive_late(self, name, ago, months, then):
+        """A series catches up, fills a gap, or gains older history."""
+        self.fill(name, range(self.now - ago, min(self.now - ago + months, self.now)))
+        self.carry_out(then)
+
+    @rule(name=SERIES, ahead=st.sampled_from([3, 30, 120]), then=THEN)
+    def mistype_a_date(self, name, ahead, then):
+        self.fill(name, [self.now + ahead])
+        self.carry_out(then)
+
+    @rule(name=SERIES, rows=st.sampled_from([slice(-1, None), slice(-3, -2), slice(None)]), then=THEN)
+    def revise(self, name, rows, then):
+        self.revisions += 1
+        for key in self.rows_of(name)[rows]:
+            self.source[key] = round(self.source[key] * 1.2 + noise(self.revisions, key) - 11, 2)
+        self.carry_out(then)
+
+    @rule(
+        name=SERIES,
+        rows=st.sampled_from(
+            [slice(-1, None), slice(-4, None), slice(-3, -2), slice(3), slice(-1), slice(None)]
+        ),
+        withdraw=st.booleans(),
+        then=THEN,
+    )
+    def vanish(self, name, rows, withdraw, then):
+        if len(gone := self.rows_of(name)[rows]) < len(self.source):
+            self.source = {key: value for key, value in self.source.items() if key not in gone}
+        if withdraw:
+            self.keys["source.vanished"] = "withdraw"
+        self.carry_out(then)
+
+    @rule(edits=st.lists(KEYS, min_size=1, max_size=3), then=THEN)
+    def edit_the_job(self, edits, then):
+        self.keys |= dict(edits)
+        self.carry_out(then)
+
+    @precondition(lambda self: self.keys.get("external"))
+    @rule(name=SERIES, ahead=st.integers(-2, 1), steps=st.sets(st.integers(1, 4), min_size=1), then=THEN)
+    def plan(self, name, ahead, steps, then):
+        self.revisions += 1
+        for step in steps:
+            self.plans[self.keys["external"][-1]][name, self.now - 1 + ahead, step] = 40 + noise(
+                self.revisions, step
+            )
+        self.carry_out(then)
+
+    @rule(then=THEN)
+    def run_again(self, then):
+        self.carry_out(then)
+
+    @rule(name=SERIES, then=THEN)
+    def delete_a_series(self, name, then):
+        for job, record in self.records.items():
+            if (name,) in record.read("series", "series"):
+                jobs.delete(self.url, job, name, jobs.contents(self.url, job, name))
+                self.records[job] = Record(self.url, job)
+                assert self.records[job].current == {k: v for k, v in record.current.items() if k[0] != name}
+        self.carry_out(then)
+
+    def teardown(self):
+        try:
+            if self.records and not (self.failed or self.up_to_date):
+                self.carry_out([None])
+        finally:
+            for (job,) in sql(self.url, "select name from forecomb_store.jobs"):
+                jobs.delete(self.url, job, None, jobs.contents(self.url, job))
+            self.folder.cleanup()
+
+    def rows_of(self, name):
+        return sorted(key for key in self.source if key[0] == name)
+
+    def fill(self, name, periods):
+        for period in periods:
+            # Series c is intermittent.
+            level = 100 + 10 * (period % 4) if name != "c" else 0
+            self.source.setdefault((name, period), max(round(level + noise(name, period), 2), 0))
+
+    def carry_out(self, steps):
+        self.failed = True
+        for step in steps:
+            for name in self.records:
+                self.run(name, step)
+            if self.cutoff is not None and not self.keys["retention.periods"]:
+                self.records["job"].check_same_through(self.records["twin"], self.cutoff)
+        self.failed, self.up_to_date = False, steps == [None]
+
+    def run(self, name, step):
+        source = {
+            key: 3 * value + 50 if name == "twin" and key[1] > self.cutoff else value
+            for key, value in self.source.items()
+        }
+        before, job = self.records[name], self.job(name, source)
+        known = {series for (series,) in before.read("series", "series")}
+        # A source with no series in common with its job needs consent.
+        full_pull = bool(known) and known.isdisjoint(series for series, _ in source)
+        stage = step if isinstance(step, str) else None
+        with self.pool.killing_after(step if isinstance(step, int) else None):
+            self.store.run(job, stage=stage, workers=1, full_pull=full_pull)
+        self.counts["runs"] += 1
+        after = self.records[name] = Record(self.url, name)
+
+        pulled = before.actuals | source
+        most_are_gone = 2 * (len(pulled) - len(source)) > len(before.actuals)
+        if self.keys["source.vanished"] == "withdraw" and (full_pull or not most_are_gone):
+            pulled = source
+        if isinstance(step, int):
+            assert after.actuals in (before.actuals, pulled), "part of a pull was stored"
+        else:
+            assert after.actuals == (pulled if step in (None, "pull") else before.actuals), (
+                "other actuals are stored"
+            )
+        after.check_old_origins_stay(before, self.pruned_before(name))
+        if step is None:
+            after.check_every_series_has_a_forecast(self.newest_origins(pulled), self.keys["horizon"])
+            after.check_values_are_weighted_sums()
+            after.check_accuracy_agrees_with_errors()
+
+    def newest_origins(self, actuals):
+        last = dict(sorted(actuals))
+        zeros = ZERO_RUN if self.keys["source.missing"] == "zero" else 0
+        return {series: min(period + zeros, max(last.values())) for series, period in last.items()}
+
+    def pruned_before(self, job):
+        statement = """select s.name, pruned_before from forecomb_store.series s
+                       join forecomb_store.jobs j on j.id = s.job_id where j.name = %s and pruned_before is not null"""
+        found = {name: origin - (FIRST_YEAR - 1970) * 12 for name, origin in sql(self.url, statement, [job])}
+        return defaultdict(lambda: -math.inf, found)
+
+    def job(self, name, source):
+        def saved(file, header, rows):
+            path = Path(self.folder.name, f"{file}.csv")
+            path.write_text("\n".join([header, *(",".join(map(str, row)) for row in rows)]))
+            return {"file": path, "series": "series", "period": "period", "value": "value"}
+
+        actuals = ((series, date(period), value) for (series, period), value in source.items())
+        externals = [
+            saved(
+                method,
+                "series,method,origin,period,value",
+                (
+                    (s, method, date(o), date(o + step), value)
+                    for (s, o, step), value in self.plans[method].items()
+                ),
+            )
+            for method in self.keys["external"]
+        ]
+        source_keys = saved(name, "series,period,value", actuals)
+        return Job(name=name, frequency="monthly", source=source_keys, **self.keys | {"external": externals})
