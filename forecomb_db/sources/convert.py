@@ -12,12 +12,14 @@ import pyarrow.compute as pc
 from forecomb_db.core.arrays import Bools, Floats, Ints
 from forecomb_db.errors import InputError
 from forecomb_db.job.source import ExternalSpec, ReadingSpec
+from forecomb_db.sources.arrow import from_texts
 from forecomb_db.sources.batch import Batch, Reading, Stamps, UnsettledError
 from forecomb_db.sources.fiscal_years import YearLabels
 from forecomb_db.sources.numbers import NumberParser
+from forecomb_db.sources.period_columns import period_column
 from forecomb_db.sources.periods import PeriodParser
-from forecomb_db.sources.roles import Roles, names, period_column
-from forecomb_db.sources.table import Column, Table, group_rows, is_numeric, shown
+from forecomb_db.sources.roles import Roles
+from forecomb_db.sources.table import Column, Table, group_rows, is_numeric, names, shown
 
 UNNAMED_SERIES = "value"
 
@@ -49,7 +51,7 @@ def stacked(table: Table, roles: Roles, label: str) -> tuple[Table, Roles]:
     numbers = None
     if any(part is not None for part in typed):
         numbers = np.concatenate([np.full(len(table), np.nan) if part is None else part for part in typed])
-    headings = Column(label, pa.array([part.name for part in parts], pa.string()))
+    headings = Column(label, from_texts([part.name for part in parts]))
     columns: list[Column] = []
 
     def add(column: Column) -> int:

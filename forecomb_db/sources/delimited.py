@@ -13,6 +13,7 @@ import pyarrow.csv
 
 from forecomb_db.errors import InputError
 from forecomb_db.sources import limits
+from forecomb_db.sources.arrow import from_texts
 from forecomb_db.sources.kinds import PERIODS, Kind, cell_kind
 from forecomb_db.sources.table import Column, Table
 
@@ -100,7 +101,9 @@ def _parts(data: bytes, delimiter: str, first_line: int, line_count: int) -> Ite
     while chunk := list(islice(rows, 2000)):
         lines, cells = zip(*chunk, strict=True)
         limits.check_shape(line_count, max(map(len, cells)))
-        yield Table([Column("", pa.array(one, pa.string())) for one in zip_longest(*cells)], np.array(lines))
+        yield Table(
+            [Column("", from_texts(one)) for one in zip_longest(*cells, fillvalue="")], np.array(lines)
+        )
 
 
 def _rows(data: bytes, delimiter: str, first_line: int) -> Iterator[tuple[int, list[str]]]:

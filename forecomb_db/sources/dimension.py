@@ -14,8 +14,7 @@ from forecomb_db.sources.convert import reported_at
 from forecomb_db.sources.files import read_table
 from forecomb_db.sources.kinds import sample
 from forecomb_db.sources.periods import PeriodParser
-from forecomb_db.sources.roles import names
-from forecomb_db.sources.table import Column, Table, group_rows, is_temporal, shown
+from forecomb_db.sources.table import Column, Table, group_rows, is_temporal, names, shown
 
 PLACE = "[calendar]"
 _START = re.compile(r"start|begin|first|from")

@@ -16,8 +16,7 @@ from forecomb_db.sources.delimited import DELIMITER_NAMES, read_delimited
 from forecomb_db.sources.grid import Found, find_table, period_headings, plain_table
 from forecomb_db.sources.kinds import Kind, column_kind
 from forecomb_db.sources.layouts import convert_found
-from forecomb_db.sources.roles import NoTableError
-from forecomb_db.sources.table import Table, shown
+from forecomb_db.sources.table import NoTableError, Table, shown
 from forecomb_db.sources.workbooks import XLS_SIGNATURE, ZIP_SIGNATURE, Workbook
 
 _GZIP_SIGNATURE = b"\x1f\x8b"

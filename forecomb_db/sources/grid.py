@@ -8,8 +8,7 @@ import pyarrow.compute as pc
 from forecomb_db.errors import InputError
 from forecomb_db.job.source import ReadingSpec, listed
 from forecomb_db.sources.kinds import NUMBERS, PERIODS, Kind, cell_kind
-from forecomb_db.sources.roles import NoTableError
-from forecomb_db.sources.table import Column, Table, folded
+from forecomb_db.sources.table import Column, NoTableError, Table, folded
 from forecomb_db.sources.year_labels import is_year_label
 
 _HEAD_ROWS, _HEAD_COLUMNS = 120, 60

@@ -61,8 +61,9 @@ def sample(column: Column, size: int = 200) -> list[str]:
         spread = sample(column.take(np.linspace(0, len(column.cells) - 1, 5 * size, dtype=np.int64)), size)
         if spread:
             return spread
-    text = column.text().filter(~column.blank())
-    return list(text.take(np.linspace(0, len(text) - 1, min(size, len(text)), dtype=np.int64)).to_pylist())
+    filled = np.flatnonzero(~column.blank())
+    chosen = filled[np.linspace(0, len(filled) - 1, min(size, len(filled)), dtype=np.int64)]
+    return list(column.take(chosen).text().to_pylist())
 
 
 def holds_year_labels(column: Column) -> bool:

@@ -3,26 +3,19 @@
 import re
 
 import numpy as np
-import pyarrow as pa
 
 from forecomb_db.core.arrays import Bools
 from forecomb_db.errors import InputError
 from forecomb_db.job.source import listed
+from forecomb_db.sources.arrow import from_texts
 from forecomb_db.sources.batch import Batch
 from forecomb_db.sources.calendar_words import plain_letters
 from forecomb_db.sources.convert import Converter, PlacedError, stacked
 from forecomb_db.sources.grid import Found, period_headings
 from forecomb_db.sources.kinds import NUMBERS, PERIODS, Kind, cell_kind, column_kind
-from forecomb_db.sources.roles import (
-    NoTableError,
-    RoleFinder,
-    Roles,
-    calendar_part,
-    names,
-    period_column,
-    stated_roles,
-)
-from forecomb_db.sources.table import Column, Table, group_rows, shown
+from forecomb_db.sources.period_columns import calendar_part, period_column
+from forecomb_db.sources.roles import RoleFinder, Roles, stated_roles
+from forecomb_db.sources.table import Column, NoTableError, Table, group_rows, names, shown
 from forecomb_db.sources.year_labels import year_label
 
 _TOTAL = re.compile(r"(?:.* )?(?:(?:sub)?tota(?:l|ls|le|al)|sum|summe|gesamt|insgesamt|average|mean)\b.*")
@@ -201,7 +194,7 @@ def _sections(labels: Table, valueless: Bools) -> Column:
     """For each row, the nearest heading above it: a row with a label and no values."""
     rows = np.flatnonzero(valueless)
     titles = ["", *(" ".join(filter(None, labels.row(int(row)))) for row in rows)]
-    return Column(_SECTION, pa.array(titles, pa.string()).take(np.cumsum(valueless)))
+    return Column(_SECTION, from_texts(titles)).take(np.cumsum(valueless))
 
 
 def _label_rows(table: Table, roles: Roles, labels: list[int], sections: Column) -> Table:

@@ -11,7 +11,8 @@ import pyarrow.compute as pc
 from forecomb_db.core.arrays import Floats
 from forecomb_db.errors import InputError
 from forecomb_db.job.source import DecimalMark
-from forecomb_db.sources.table import Column, is_numeric, mask, shown
+from forecomb_db.sources.arrow import NO_TEXT, from_numpy, mask, to_floats
+from forecomb_db.sources.table import Column, is_numeric, shown
 
 # These patterns are read both by Python and by Arrow's RE2.
 _NO_VALUE = (
@@ -66,7 +67,7 @@ class NumberParser:
     def _written(self, text: pa.Array) -> Floats:
         if self.decimal == "." or (self.decimal is None and self.trusts_point):
             with suppress(pa.ArrowInvalid):
-                values = _floats(pc.if_else(pc.equal(text, ""), None, text))
+                values = _floats(pc.if_else(pc.equal(text, NO_TEXT), pa.nulls(1, pa.string())[0], text))
                 if self.decimal is None and pc.any(pc.match_substring(text, ".")).as_py():
                     self.decimal = "."
                 return values
@@ -78,12 +79,12 @@ class NumberParser:
         scale = np.ones(len(text))
         decorated = ~_matches(text, r"^[0-9](?:[0-9.,]*[0-9])?$")
         if decorated.any():
-            digits, scale[decorated] = _undressed(text.filter(decorated))
-            bare = pc.replace_with_mask(text, pa.array(decorated), digits)
+            digits, scale[decorated] = _undressed(text.filter(from_numpy(decorated)))
+            bare = pc.replace_with_mask(text, from_numpy(decorated), digits)
         self.decimal = self.decimal or self._settle_decimal(text, bare)
         mark = self.decimal or "."
         valid = _matches(bare, _BARE[mark])
-        digits = bare.filter(valid)
+        digits = bare.filter(from_numpy(valid))
         for separator in (" ", "," if mark == "." else "."):
             digits = pc.replace_substring(digits, separator, "")
         values = np.full(len(text), np.inf)
@@ -99,9 +100,11 @@ class NumberParser:
         if not either.any():
             return None
         # Every cell with a mark is like 1,234 or 1.234: one mark, then three digits.
-        marked, whole = bare.filter(either), bare.filter(point & ~either)
+        marked, whole = bare.filter(from_numpy(either)), bare.filter(from_numpy(point & ~either))
         marks = {mark for mark in ".," if pc.any(pc.match_substring(marked, mark)).as_py()}
-        if (marks == {"."} and self.trusts_point) or _matches(text.filter(either), r"^[-(]?[$£]\d+,").any():
+        if (marks == {"."} and self.trusts_point) or _matches(
+            text.filter(from_numpy(either)), r"^[-(]?[$£]\d+,"
+        ).any():
             return "."
         if len(marks) == 1:
             # Thousands would be marked in 1234 too.
@@ -113,7 +116,7 @@ class NumberParser:
         example = marked[0].as_py()
         fraction, thousands = (".", ",") if "." in example else (",", ".")
         raise InputError(
-            f"the number {shown(text.filter(either)[0].as_py())} is ambiguous. Set `decimal` to "
+            f"the number {shown(text.filter(from_numpy(either))[0].as_py())} is ambiguous. Set `decimal` to "
             f'"{thousands}" if it is {example.replace(fraction, "")}, or to "{fraction}" if it is a fraction.'
         )
 
@@ -144,4 +147,4 @@ def _floats(cells: pa.Array) -> Floats:
     if pa.types.is_decimal(cells.type) or pa.types.is_float32(cells.type):
         # By way of text, 0.1 stays the 0.1 that a CSV file would give.
         cells = cells.cast(pa.string())
-    return np.asarray(cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False))
+    return to_floats(cells)

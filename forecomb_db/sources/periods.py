@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from forecomb_db.errors import InputError
 from forecomb_db.job.source import DateOrder
+from forecomb_db.sources.arrow import to_times
 from forecomb_db.sources.batch import Stamps
 from forecomb_db.sources.calendar_words import TIME_PATTERN, Spelled, says_ending, spelled_date, spelled_time
 from forecomb_db.sources.fiscal_years import YearLabels
@@ -103,13 +104,10 @@ class PeriodParser:
 
 
 def _typed(cells: pa.Array) -> Stamps:
-    def seconds(times: pa.Array) -> Days:
-        return np.asarray(times.to_numpy(zero_copy_only=False).astype("datetime64[s]"))
-
     if getattr(cells.type, "tz", None) is None:
-        return Stamps(seconds(cells), np.full(len(cells), np.nan))
-    clock = seconds(pc.local_timestamp(cells))
-    return Stamps(clock, (clock - seconds(cells)) / np.timedelta64(1, "s"))
+        return Stamps(to_times(cells), np.full(len(cells), np.nan))
+    clock = to_times(pc.local_timestamp(cells))
+    return Stamps(clock, (clock - to_times(cells)) / np.timedelta64(1, "s"))
 
 
 def _days(spelled: Sequence[Spelled | None], order: DateOrder) -> Days:

@@ -3,41 +3,21 @@
 import re
 import shlex
 from collections import Counter
-from collections.abc import Iterable
 from dataclasses import dataclass, field
-
-import numpy as np
-import pyarrow as pa
 
 from forecomb_db.errors import InputError
 from forecomb_db.job.source import ExternalSpec, ReadingSpec, SourceSpec, listed
 from forecomb_db.sources.batch import UnsettledError
 from forecomb_db.sources.calendar_words import plain_letters
-from forecomb_db.sources.kinds import NUMBERS, Kind, column_kind, holds_year_labels, sample
+from forecomb_db.sources.kinds import NUMBERS, Kind, sample
 from forecomb_db.sources.order_columns import named_as_line, named_as_order, names_a_number, numbers_orders
-from forecomb_db.sources.table import Column, Table, group_rows, shown
-from forecomb_db.sources.year_labels import year_label
+from forecomb_db.sources.period_columns import PeriodFinder, calendar_part, column_kinds, period_column
+from forecomb_db.sources.table import Column, NoTableError, Table, group_rows, names, shown
 
-_CALENDAR_NAMES = {
-    "year": "year yr yyyy fy fiscalyear jahr annee an ano anno jaar",
-    "month": "month mon mm monat mois mes mese maand",
-    "quarter": "quarter qtr quartal trimestre kwartaal",
-    "half": "half halfyear semester halbjahr",
-    "week": "week wk weeknum weekno weeknumber isoweek yearweek yyyyww yrwk woche kw semaine semana settimana",
-    "day": "day dd tag jour dia giorno dag",
-    "date": "period ds date datum data fecha periode periodo time timestamp datetime when yearmonth yyyymm",
-}
-_CALENDAR_PARTS = {name: part for part, names in _CALENDAR_NAMES.items() for name in names.split()}
 _KEY_NAME = re.compile(
     r"(?:.*[ _])?(?:id|key|code|sku)|series|item|product|store|shop|region|country|account|customer|dept|name"
 )
-_PERIOD_NUMBER = re.compile(r"(?:(?:.*[ _])?periode?|fiscal[ _]?(?:month|period))(?:[ _](?:no|num|number))?")
-_MARKED_NUMBER = re.compile(r"(?:p|period|h|s|w|wk|week|fw|fq|fm) ?\d\d?")
 _NOT_FORECAST = re.compile("price|cost|rate|discount|margin|preis|prix|precio")
-
-
-class NoTableError(InputError):
-    """Nothing here looks like periods with values."""
 
 
 @dataclass
@@ -58,17 +38,6 @@ class Roles:
     def taken(self) -> set[int]:
         single = {self.method, self.origin, self.updated_at}
         return {*self.period, *self.series, *self.values, *(at for at in single if at is not None)}
-
-
-def calendar_part(name: str) -> str | None:
-    """The part of a date that a column's name suggests: "Jahr" and "order_year" are years."""
-    words = re.split(r"[ _]", re.sub(r"[ _](?:no|num|number|id|key)$", "", plain_letters(name)))
-    return None if "per" in words else _CALENDAR_PARTS.get(words[-1])
-
-
-def names(table: Table, positions: Iterable[int]) -> str:
-    found = [shown(table.columns[at].name) for at in positions]
-    return ", ".join(found[:8]) + (f" and {len(found) - 8} more" if len(found) > 8 else "")
 
 
 def stated_roles(table: Table, spec: ReadingSpec) -> Roles:
@@ -103,39 +72,6 @@ def stated_roles(table: Table, spec: ReadingSpec) -> Roles:
     return roles
 
 
-def period_column(table: Table, positions: list[int]) -> Column:
-    """The period as one column. Of several, the year may be written only where it changes."""
-    columns = [table.columns[at] for at in positions]
-    if len(columns) == 1:
-        return columns[0]
-    rank = {"year": 0, "day": 2}
-    columns.sort(key=lambda column: rank.get(calendar_part(column.name) or "", 1))
-    stated = np.where(columns[0].blank(), 0, np.arange(len(table)))
-    columns[0] = columns[0].repeated(np.maximum.accumulate(stated))
-    firsts, groups = group_rows(columns, len(table))
-    prefixes = [_prefix(column.name) if len(columns) == 2 else "" for column in columns]
-
-    def joined(parts: tuple[str, ...]) -> str:
-        words = (
-            prefix + part if part.isdigit() and len(part) < 3 else part
-            for prefix, part in zip(prefixes, parts, strict=True)
-        )
-        return " ".join(words) if all(parts) else ""
-
-    rows = zip(*(column.take(firsts).text().to_pylist() for column in columns), strict=True)
-    text = pa.array([joined(parts) for parts in rows], pa.string())
-    return Column(
-        " and ".join(column.name for column in columns), pa.DictionaryArray.from_arrays(groups, text)
-    )
-
-
-def _prefix(name: str) -> str:
-    """What makes a number in this column a place in the year: 3 under "quarter" is Q3."""
-    if _PERIOD_NUMBER.fullmatch(plain_letters(name)):
-        return "P"
-    return {"half": "H", "quarter": "Q", "week": "W"}.get(calendar_part(name) or "", "")
-
-
 class RoleFinder:
     """Fills in the roles that the job leaves open. `whole` says that the table is not just a first batch."""
 
@@ -144,21 +80,7 @@ class RoleFinder:
         self.roles = stated_roles(table, spec)
         self._aside: set[int] = set()
         size = 200 if len(table.columns) < 100 else 12
-        self.kinds = [column_kind(column, size) for column in table.columns]
-        labels = [at for at, kind in enumerate(self.kinds) if kind is Kind.PERIOD]
-        labels = [at for at in labels if holds_year_labels(table.columns[at]) and at not in self.roles.period]
-        others = [at for at in range(len(self.kinds)) if at not in labels and self._is_date(at)]
-        for at in labels if others else ():
-            self.kinds[at] = Kind.TEXT
-
-    def _is_date(self, at: int) -> bool:
-        named = self._part(at) is not None
-        return self.kinds[at] is Kind.PERIOD or (self.kinds[at] is Kind.NUMERIC_PERIOD and named)
-
-    def _is_fiscal_year(self, at: int) -> bool:
-        """Whether it holds only years, written as FY24 or 2023/24."""
-        labels = [year_label(cell) for cell in sample(self.table.columns[at], 12)]
-        return self.kinds[at] is Kind.PERIOD and all(label and label.unit == "year" for label in labels)
+        self.kinds = column_kinds(table, size, self.roles.period)
 
     def _free(self, *kinds: Kind) -> list[int]:
         taken = self.roles.taken() | self._aside
@@ -169,55 +91,11 @@ class RoleFinder:
 
     def find_period(self) -> list[int]:
         roles = self.roles
-        if self.spec.period is None and roles.period:
-            within_year = self.kinds[roles.period[0]] in (Kind.PART_OF_YEAR, Kind.NUMBER, Kind.CODE)
-            years = [at for at in self._free(Kind.NUMERIC_PERIOD) if self._part(at) == "year"]
-            years += filter(self._is_fiscal_year, self._free(Kind.PERIOD))
-            if years and (within_year or self._is_marked_number(roles.period[0])):
-                roles.period = []  # as in year = 2024, period = M03
-        roles.period = roles.period or self._period_by_contents()
+        if self.spec.period is None:
+            roles.period = PeriodFinder(self.table, self.kinds, roles.taken() - {*roles.period}).find(
+                roles.period
+            )
         return roles.period
-
-    def _period_by_contents(self) -> list[int]:
-        dates = self._free(Kind.PERIOD)
-        if len(dates) > 1:
-            named = [at for at in dates if plain_letters(self.table.columns[at].name) in _CALENDAR_PARTS]
-            if len(named) != 1:
-                raise InputError(f"{names(self.table, dates)} all hold periods. Set `period` to one of them.")
-            dates = named
-        if dates and self._is_fiscal_year(dates[0]):
-            return self._with_part_of_year(dates[0])
-        if dates:
-            return dates + self._free(Kind.TIME_OF_DAY)[:1]
-        numeric = self._free(Kind.NUMERIC_PERIOD)
-        named = [at for at in self._free(*NUMBERS, Kind.CODE) if self._part(at) == "year"]
-        named = [at for at in numeric if self._part(at) not in (None, "year")] or named
-        years = named or [at for at in numeric if {len(x) for x in sample(self.table.columns[at])} != {5}]
-        if not years:
-            every = names(self.table, range(len(self.kinds)))
-            raise NoTableError(
-                f"no column holds periods, among {every}. Set `period` to the one that should."
-            )
-        if not named and len(years) > 1 and years[0] > 0:
-            raise InputError(
-                f"{names(self.table, years)} could each hold periods. Set `period` to one of them."
-            )
-        if self._part(years[0]) not in (None, "year"):
-            return years[:1]
-        return self._with_part_of_year(years[0])
-
-    def _with_part_of_year(self, year: int) -> list[int]:
-        marked = list(filter(self._is_marked_number, self._free(Kind.TEXT)))
-        parts = {self._part(at): at for at in self._free(Kind.NUMBER, Kind.CODE, Kind.PART_OF_YEAR) + marked}
-        if "month" in parts and "day" in parts:
-            return [year, parts["month"], parts["day"]]
-        within = [parts[part] for part in ("month", "week", "date", "quarter", "half") if part in parts]
-        return [year, *(within + self._free(Kind.PART_OF_YEAR))[:1]]
-
-    def _is_marked_number(self, at: int) -> bool:
-        """Whether it holds the likes of P03 or H1, which name periods only under a heading that says so."""
-        cells = map(plain_letters, sample(self.table.columns[at], 12))
-        return self._part(at) is not None and all(map(_MARKED_NUMBER.fullmatch, cells))
 
     def find_all(self) -> Roles:
         roles, spec = self.roles, self.spec
@@ -352,6 +230,8 @@ class RoleFinder:
             return False
         column = self.table.columns[at]
         follows_numbers = any(kind in NUMBERS for kind in self.kinds[max(self.roles.period) + 1 : at])
+        if self.roles.order is not None:
+            return bool(column.blank().any())  # orders differ in their times, whatever their keys
         return self._identify(others) and (
             follows_numbers or bool(column.blank().any()) or self._count([*others, at]) > self._count(others)
         )

@@ -1,7 +1,7 @@
 """Rows held as Arrow columns: the form in which every source reaches the parsers."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime, time
 from decimal import Decimal
@@ -14,6 +14,11 @@ import pyarrow.compute as pc
 from forecomb_db.core.arrays import Bools, Floats, Ints
 from forecomb_db.core.options import suggestion
 from forecomb_db.errors import InputError
+from forecomb_db.sources.arrow import NO_TEXT, from_numpy, to_ints
+
+
+class NoTableError(InputError):
+    """Nothing here looks like periods with values."""
 
 
 def is_numeric(kind: pa.DataType) -> bool:
@@ -22,11 +27,6 @@ def is_numeric(kind: pa.DataType) -> bool:
 
 def is_temporal(kind: pa.DataType) -> bool:
     return bool(pa.types.is_date(kind) or pa.types.is_timestamp(kind))
-
-
-def mask(flags: pa.Array) -> Bools:
-    """An Arrow boolean array for numpy, with null as False."""
-    return np.asarray(flags.fill_null(False).to_numpy(zero_copy_only=False))
 
 
 def folded(name: str) -> str:
@@ -106,29 +106,31 @@ class Column:
         cells = self.plain()
         if pa.types.is_floating(cells.type):
             cells = pc.if_else(pc.is_nan(cells), None, cells)
-        return cells.cast(pa.string()).fill_null("")
+        return cells.cast(pa.string()).fill_null(NO_TEXT)
 
     def at(self, row: int) -> str:
         text = str(Column(self.name, self.cells.slice(row, 1)).text()[0].as_py())
         return re.sub(r"( 00:00:00)?(\.0+)?$", "", text) if is_temporal(self.type) else text
 
     def blank(self) -> Bools:
-        return mask(pc.equal(self.text(), ""))
+        return to_ints(pc.binary_length(self.text())) == 0
 
     def distinct(self) -> tuple["Column", Ints]:
         """The different cells, and each row's position among them."""
         encoded = self.cells
         if not pa.types.is_dictionary(encoded.type):
             encoded = pc.dictionary_encode(encoded, null_encoding="encode")
-        return Column(self.name, encoded.dictionary), encoded.indices.to_numpy().astype(np.int64)
+        return Column(self.name, encoded.dictionary), to_ints(encoded.indices)
 
     def take(self, rows: Ints) -> "Column":
-        return Column(self.name, self.cells.take(rows), None if self.numbers is None else self.numbers[rows])
+        return Column(
+            self.name, self.cells.take(from_numpy(rows)), None if self.numbers is None else self.numbers[rows]
+        )
 
     def repeated(self, rows: Ints) -> "Column":
         """As `take`, without copying a cell each time that it is taken."""
         distinct, codes = self.distinct()
-        return Column(self.name, pa.DictionaryArray.from_arrays(codes[rows], distinct.cells))
+        return Column(self.name, pa.DictionaryArray.from_arrays(from_numpy(codes[rows]), distinct.cells))
 
     def named(self, name: str) -> "Column":
         return replace(self, name=name)
@@ -139,8 +141,8 @@ def group_rows(columns: Sequence[Column], length: int) -> tuple[Ints, Ints]:
     groups = np.zeros(length, np.int64)
     for column in columns:
         distinct, codes = column.distinct()
-        combined = pc.dictionary_encode(pa.array(groups * len(distinct.cells) + codes))
-        groups = combined.indices.to_numpy().astype(np.int64)
+        combined = pc.dictionary_encode(from_numpy(groups * len(distinct.cells) + codes))
+        groups = to_ints(combined.indices)
     # Arrow numbers values in order of appearance, so a group starts wherever the running maximum rises.
     return np.flatnonzero(np.diff(np.maximum.accumulate(groups), prepend=-1)), groups
 
@@ -176,3 +178,8 @@ class Table:
         if len(found) > 1:
             raise InputError(f"{len(found)} columns are named {name!r}, so `{key}` is ambiguous.")
         return found[0]
+
+
+def names(table: Table, positions: Iterable[int]) -> str:
+    found = [shown(table.columns[at].name) for at in positions]
+    return ", ".join(found[:8]) + (f" and {len(found) - 8} more" if len(found) > 8 else "")

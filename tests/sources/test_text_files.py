@@ -1,6 +1,8 @@
 """CSV files as people save them give what a clean file gives."""
 
 import gzip
+import subprocess
+import sys
 
 import pytest
 
@@ -250,3 +252,15 @@ def test_published_files(name, series, count, period, value):
     values = {row[1]: row[2] for row in rows if row[0].startswith(series) and row[2] is not None}
     assert (len(values), values[period]) == (count, value)
     assert len({row[:2] for row in rows}) == len(rows)
+
+
+def test_a_text_file_is_read_without_pandas(tmp_path):
+    (tmp_path / "long.csv").write_text("sku,day,units\n" + "a,2024-01-01,1.5\n" * 500)
+    (tmp_path / "wide.csv").write_text('Title\nyear;Jan;Feb\n2023;"1,5 €";-\n2024;3;4\n')
+    script = (
+        "import sys; from forecomb_db.job.source import SourceSpec; from forecomb_db.sources.files import read_file\n"
+        "for file in sys.argv[1:]: print(len(next(read_file(SourceSpec(file=file), file).batches).values))\n"
+        "print('pandas' in sys.modules)"
+    )
+    files = [tmp_path / "long.csv", tmp_path / "wide.csv"]
+    assert subprocess.check_output([sys.executable, "-c", script, *files]).split() == [b"500", b"4", b"False"]
