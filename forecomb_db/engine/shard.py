@@ -30,6 +30,15 @@ class Problem(NamedTuple):
     message: str
 
 
+class RegressorProblem(NamedTuple):
+    """Why a regressor was not used as it is, at the row of a series' newest origin."""
+
+    row: int
+    regressor: str
+    kind: str
+    message: str
+
+
 @dataclass(frozen=True)
 class Shard:
     """Rows are origins, and reach each series' newest. Methods are the plan's, then any that it once had."""
@@ -126,3 +135,6 @@ class Issues:
     publication: Publication | None = None
     states: dict[tuple[int, int], ModelState] = field(default_factory=dict)
     problems: list[Problem] = field(default_factory=list)
+    regressor_effects: dict[int, dict[str, Floats]] = field(default_factory=dict)
+    """By series whose newest origin was forecast: what each regressor or holiday adds at each step."""
+    regressor_problems: list[RegressorProblem] = field(default_factory=list)
