@@ -54,7 +54,7 @@ def coverage_of(
     slots = None if job.source.duplicates == "refuse" else Slots.of(spool.distinct_times(calendar), calendar)
     if slots is None:
         return Coverage(first, np.minimum(everything, still_open))
-    if not partial and _starts_late(spool, slots, stored):
+    if not partial and _starts_late(spool, job, slots, stored):
         first = slots.first_period + 1
     if slots.last_period < still_open and slots.ends_early():
         still_open = slots.last_period
@@ -108,8 +108,8 @@ def _may_be_an_end(calendar: Calendar, date: np.datetime64, period: int) -> bool
     return bool(date.astype(np.int64) % 7 != FIRST_MONDAY // DAY or calendar.seconds % (7 * DAY))
 
 
-def _starts_late(spool: Spool, slots: Slots, stored: Stored | None) -> bool:
-    if stored is not None and stored.first_period < slots.first_period:
+def _starts_late(spool: Spool, job: JobSpec, slots: Slots, stored: Stored | None) -> bool:
+    if stored is not None and stored.first_period <= slots.first_period and job.source.vanished == "keep":
         # The source keeps a rolling window, and what is left of this period would revise all of it.
         return slots.starts_late(0)
     late = slots.starts_late(SHORT_FIRST_PERIOD, surely=True)
