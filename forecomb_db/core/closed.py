@@ -1,12 +1,12 @@
 """Weekdays and hours at which a series is closed: it is absent or zero there, week after week."""
 
 from dataclasses import dataclass
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from forecomb_db.core.arrays import Bools, Floats, Ints
 from forecomb_db.core.calendar import DAY, Calendar
+from forecomb_db.core.clock import local_periods
 
 WEEKS_JUDGED = 26
 WEEKS_TO_CLOSE = 4
@@ -58,7 +58,7 @@ def opening_hours(calendar: Calendar, start: int, values: Floats, ahead: int = 1
         return None
     days, per_day = 5 if calendar.frequency == "business_daily" else 7, DAY // calendar.seconds
     launch = int(used.argmax())
-    clock = _local_clock(calendar, np.arange(start, start + len(values) + ahead))
+    clock = local_periods(calendar, np.arange(start, start + len(values) + ahead))
     weeks, slots = np.divmod(clock - clock[launch] // per_day * per_day, days * per_day)
     # The hour that the clocks repeat must not lead back into a week that has been judged.
     weeks = np.maximum.accumulate(np.maximum(weeks, 0))
@@ -70,19 +70,6 @@ def opening_hours(calendar: Calendar, start: int, values: Floats, ahead: int = 1
     closed = np.zeros((active.sum() + 1, days * per_day), bool)
     closed[1:] = _closed_after_each_week(opened[active], days)
     return OpeningHours((active.cumsum() - active)[weeks], slots, closed) if closed.any() else None
-
-
-def _local_clock(calendar: Calendar, periods: Ints) -> Ints:
-    """Period numbers by the wall clock, such that days begin at multiples of the periods in a day."""
-    if not calendar.within_day:
-        return periods
-    times = calendar.starts(periods)
-    if calendar.timezone != "UTC":
-        import pandas as pd
-
-        local = pd.DatetimeIndex(times, tz="UTC").tz_convert(ZoneInfo(calendar.timezone))
-        times = local.tz_localize(None).to_numpy().astype("datetime64[s]")
-    return times.astype(np.int64) // calendar.seconds
 
 
 def _closed_after_each_week(opened: Bools, days: int) -> Bools:

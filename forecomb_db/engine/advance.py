@@ -69,6 +69,7 @@ def advance(plan: Plan, shard: Shard, due: Due, job: JobWide, sums: Floats | Non
             with result.timed(Stage.SCORE):
                 changed = add_errors(shard, sums, due, plan.published_column)
                 result.scores = Scores(sums, changed, alerts.shard_alerts(shard, plan.calendar))
+    shard.cleanings.clear()
     return result
 
 

@@ -12,6 +12,7 @@ from forecomb_db.combiners.spec import CombinerSpec, parse_combiner
 from forecomb_db.core.arrays import Bools, Floats, Ints, median_present
 from forecomb_db.core.guard import absurd
 from forecomb_db.core.spans import AFTER_ALL
+from forecomb_db.engine.clean.shards import believed_targets
 from forecomb_db.engine.limits import floors, largest_sizes
 from forecomb_db.engine.pending import Due
 from forecomb_db.engine.shard import Issues, Problem, Shard
@@ -37,7 +38,9 @@ class Members:
             wild = (np.abs(forecasts) > limits[:, None, None]).any(axis=1, keepdims=True)
             forecasts = np.where(wild, np.nan, forecasts)
         names = np.array(shard.panel.names, object)
-        history = History(names, plan.members, shard.spans, shard.targets, shard.scales, forecasts)
+        history = History(
+            names, plan.members, shard.spans, believed_targets(plan, shard), shard.scales, forecasts
+        )
         return cls(plan, shard, history, limits)
 
     def not_asked(self, rows: Ints) -> Bools:

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from forecomb_db.core.arrays import Floats, Ints
+from forecomb_db.engine.clean.cleaned import Cleaned
+from forecomb_db.engine.clean.shards import cleaned_at
 from forecomb_db.engine.shard import Shard
 from forecomb_db.job.plan import Plan
 
@@ -15,14 +17,23 @@ class Shown:
 
     histories: dict[int, Floats]
     """Each ends at its origin, and is shared by all models."""
+    cleaned: dict[int, Cleaned]
+    """Empty unless the job cleans."""
 
     def restore(self, rows: Ints, means: Floats, variances: Floats) -> tuple[Floats, Floats]:
         """One model's forecasts at these rows, row × step, as means and standard deviations of the actuals."""
-        return means, np.sqrt(np.where(variances >= 0, variances, np.nan))
+        spreads = np.sqrt(np.where(variances >= 0, variances, np.nan))
+        for at, row in enumerate(rows.tolist() if self.cleaned else ()):
+            if (zero := self.cleaned[row].zero_ahead) is not None and not np.isnan(means[at, 0]):
+                means[at, zero] = spreads[at, zero] = 0.0
+        return means, spreads
 
 
 def show(plan: Plan, shard: Shard, rows: Ints) -> Shown:
+    if plan.cleans:
+        cleaned = cleaned_at(plan, shard, rows)
+        return Shown({row: own.history for row, own in cleaned.items()}, cleaned)
     panel, series = shard.panel, shard.spans.series[rows]
     firsts, lasts = panel.spans.offsets[series], panel.spans.rows(series, shard.spans.periods[rows])
     spans = zip(rows.tolist(), firsts.tolist(), lasts.tolist(), strict=True)
-    return Shown({row: panel.filled[first : last + 1] for row, first, last in spans})
+    return Shown({row: panel.filled[first : last + 1] for row, first, last in spans}, {})

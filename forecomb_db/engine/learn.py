@@ -9,6 +9,7 @@ import numpy as np
 
 from forecomb_db.core.arrays import Floats, Ints, stable_hash
 from forecomb_db.core.series import Series
+from forecomb_db.engine.clean.series import for_training
 from forecomb_db.job.plan import Plan, PlannedModel
 from forecomb_db.models.base import CrossSeriesModel, Lesson
 
@@ -59,10 +60,10 @@ class Checkpoints:
         firsts, lasts = np.unique(places, axis=0).T
         return [period for at, period in enumerate(checkpoints) if ((firsts <= at) & (at <= lasts)).any()]
 
-    def learn(self, checkpoint: int, read: Callable[[list[int]], Iterable[Series]]) -> Floats:
+    def learn(self, plan: Plan, checkpoint: int, read: Callable[[list[int]], Iterable[Series]]) -> Floats:
         """`read` gives the series at some places of `names`, in the order asked."""
         sample = self._draw_order[self.starts[self._draw_order] <= checkpoint][:MOST_SERIES].tolist()
-        cut = (_up_to(series, checkpoint) for series in read(sample))
+        cut = (for_training(plan, _up_to(series, checkpoint)) for series in read(sample))
         replay = self.planned.replay
         return self.model.learn(Lesson(cut, len(sample), checkpoint, replay.horizon, replay.seasons))
 

@@ -11,6 +11,8 @@ from forecomb_db.combiners.history import Combined
 from forecomb_db.core.arrays import Bools, Floats, Ints
 from forecomb_db.core.panel import Panel
 from forecomb_db.core.spans import Spans
+from forecomb_db.engine.clean.cleaned import Cleaned
+from forecomb_db.engine.clean.series import SeriesCleaning
 from forecomb_db.models.replay import Memory
 
 Codes = NDArray[np.int16]
@@ -59,6 +61,8 @@ class Shard:
     """Row × step × (value, lo_80, hi_80, lo_95, hi_95); NaN for a level that the job did not have."""
     states: dict[tuple[int, int], ModelState] = field(default_factory=dict)
     """By series and model."""
+    cleanings: dict[int, SeriesCleaning] = field(default_factory=dict)
+    """By series: work that the stages share. It is made when first needed."""
 
     @classmethod
     def empty(cls, panel: Panel, first_origins: Ints, steps: int, methods: int) -> Self:
@@ -138,3 +142,5 @@ class Issues:
     regressor_effects: dict[int, dict[str, Floats]] = field(default_factory=dict)
     """By series whose newest origin was forecast: what each regressor or holiday adds at each step."""
     regressor_problems: list[RegressorProblem] = field(default_factory=list)
+    cleaned: dict[int, Cleaned] = field(default_factory=dict)
+    """By series whose newest origin was forecast."""

@@ -17,6 +17,7 @@ from forecomb_db.core.panel import Panel
 from forecomb_db.core.spans import Spans
 from forecomb_db.errors import InputError
 from forecomb_db.job.defaults import defaults_for
+from forecomb_db.job.ignore import Ignored
 from forecomb_db.job.spec import Count, JobSpec, Method, Name
 from forecomb_db.models.registry import make_model
 from forecomb_db.models.replay import Replay
@@ -70,6 +71,8 @@ class Plan:
     backfill: int | None
     """None replays every origin."""
     calendar_effects: bool
+    clean: bool
+    ignore: tuple[Ignored, ...]
     guard: bool
     nonnegative: bool | None
     zero_run: int
@@ -100,6 +103,15 @@ class Plan:
     def panel(self, names: Sequence[str], spans: Spans, actuals: Floats) -> Panel:
         return Panel(names, spans, actuals, self.zero_run, self.scale_lag)
 
+    @property
+    def cleans(self) -> bool:
+        """Whether the models may see anything but the actuals."""
+        return self.clean or bool(self.ignore)
+
+    @property
+    def cleaning(self) -> dict[str, Any]:
+        return {"clean": self.clean, "ignore": [span.definition(self.calendar) for span in self.ignore]}
+
     def definition(self) -> dict[str, Any]:
         """The resolved settings, under the keys of a job file."""
         return {
@@ -111,6 +123,7 @@ class Plan:
                 "min_train": self.min_train,
                 "backfill": "all" if self.backfill is None else self.backfill,
                 "calendar_effects": self.calendar_effects,
+                **self.cleaning,
                 "guard": self.guard,
                 "nonnegative": "auto" if self.nonnegative is None else self.nonnegative,
             },
@@ -232,6 +245,8 @@ def _resolve(job: JobSpec, calendar: Calendar, externals: Sequence[str]) -> Plan
         calendar_effects=forecast.models is None
         if forecast.calendar_effects is None
         else forecast.calendar_effects,
+        clean=forecast.models is None if forecast.clean is None else forecast.clean,
+        ignore=tuple(Ignored.of(span, calendar) for span in forecast.ignore),
         guard=forecast.guard,
         nonnegative=nonnegative,
         zero_run=zero_run_of(job, calendar),

@@ -16,6 +16,7 @@ from pydantic import (
 from forecomb_db.core.frequencies import FISCAL, checked_frequency, checked_month
 from forecomb_db.core.options import Options, suggestion
 from forecomb_db.core.redaction import MASK
+from forecomb_db.job.ignore import IgnoreSpec
 from forecomb_db.job.schedule import ScheduleSpec
 from forecomb_db.job.source import ExternalSpec, PeriodHints, ReadingSpec, SourceSpec
 from forecomb_db.job.values import VARIABLE, TimeLimit
@@ -34,6 +35,8 @@ class ForecastSpec(Options):
     backfill: Annotated[int, Field(strict=True, ge=0)] | Literal["all"] | None = None
     refit_every: Count | None = None
     calendar_effects: StrictBool | None = None
+    clean: StrictBool | None = None
+    ignore: list[IgnoreSpec] = Field(default_factory=list)
     guard: StrictBool = True
     nonnegative: StrictBool | Literal["auto"] = "auto"
 

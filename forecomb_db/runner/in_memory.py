@@ -78,7 +78,7 @@ def _learn(plan: Plan, panel: Panel, starts: Ints) -> Learnt:
         checkpoints = Checkpoints(model, panel.names, panel.spans.starts, int(panel.newest.max()))
         learnt[model.name] = {
             checkpoint: checkpoints.learn(
-                checkpoint, lambda places: each_series(panel.take(np.array(places)))
+                plan, checkpoint, lambda places: each_series(panel.take(np.array(places)))
             )
             for checkpoint in checkpoints.serving(np.column_stack([starts, panel.newest]))
         }

@@ -39,13 +39,13 @@ def learn_for(run: Run, model: PlannedModel, every: JobSeries, pending: Ints) ->
                 panel = read_panel(connection, run, every.ids[places[first : first + SAMPLE_CHUNK]])
             yield from each_series(panel)
 
-    learnt = {}
+    learnt, cleaning = {}, [plan.cleaning] if plan.cleans else []
     for checkpoint in needed:
         # With the size in it, a job that has gained many series with a history learns again.
-        fingerprint = stable_hash(model.fingerprint, plan.horizon, checkpoints.sizes[checkpoint])
+        fingerprint = stable_hash(model.fingerprint, plan.horizon, checkpoints.sizes[checkpoint], *cleaning)
         numbers = stored.get((checkpoint, fingerprint))
         if numbers is None:
-            numbers = checkpoints.learn(checkpoint, read)
+            numbers = checkpoints.learn(plan, checkpoint, read)
             key = {"method": method, "checkpoint": checkpoint}
             with guarded_transaction(run.url, run.id) as connection:
                 query(connection, "forget_learnt", method=method, kept=list(checkpoints.sizes))

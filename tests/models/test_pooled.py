@@ -6,9 +6,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.ensemble import HistGradientBoostingRegressor
 from threadpoolctl import threadpool_limits
 
+from forecomb_db.core.calendar import Calendar
 from forecomb_db.core.series import Series
 from forecomb_db.engine import learn as learning
-from forecomb_db.job.plan import PlannedModel
+from forecomb_db.job.plan import PlannedModel, make_plan
+from forecomb_db.job.spec import JobSpec
 from forecomb_db.models.base import Lesson, Task
 from forecomb_db.models.pooled import Pooled
 from forecomb_db.models.pooled.features import describe
@@ -78,8 +80,9 @@ def test_the_sample_is_bounded_cut_off_and_ignores_later_series(monkeypatch):
     monkeypatch.setattr(learning, "MOST_SERIES", 5)
     monkeypatch.setattr(Pooled, "learn", lambda self, lesson: list(lesson.series))
     y = np.where(np.isin(np.arange(40), [23, 24]), np.nan, 1.0)
+    plan = make_plan(JobSpec(name="job", source={"table": "none"}), Calendar("monthly"))
     few, many = (
-        checkpoints(starts, 39).learn(24, lambda places: [Series(str(at), 0, y) for at in places])
+        checkpoints(starts, 39).learn(plan, 24, lambda places: [Series(str(at), 0, y) for at in places])
         for starts in ([0] * 20, [0] * 20 + [25] * 500)
     )
     assert_array_equal([series.name for series in few], [series.name for series in many])

@@ -1,0 +1,159 @@
+"""Clean one series as of any of its origins."""
+
+import numpy as np
+
+from forecomb_db.core.arrays import Bools, Floats, Ints
+from forecomb_db.core.calendar import Calendar
+from forecomb_db.engine.clean.cleaned import Cleaned
+from forecomb_db.engine.clean.fill import fill
+from forecomb_db.engine.clean.observed import Observed
+from forecomb_db.engine.clean.reasons import BEFORE_LAUNCH, CLOSED, ENDED, GAP, KEPT
+from forecomb_db.engine.clean.recurrence import mark_outliers
+from forecomb_db.engine.clean.rhythm import Rhythm, rhythm_of
+from forecomb_db.engine.clean.screened import Screened, screened
+from forecomb_db.engine.clean.shifts import find_shifts
+from forecomb_db.engine.clean.zeros import REGULAR, is_before_launch, judge_zeros, sold_again
+
+FEWEST_VALUES = 4
+YEARS_CLOSED = 2, 3
+"""A time of year is closed if it was zero in two of the last three years, and had sales in none."""
+
+
+class Cleaner:
+    """Each method that takes a `count` uses the first so many values alone."""
+
+    def __init__(self, observed: Observed, rhythm: Rhythm) -> None:
+        self.observed, self.rhythm = observed, rhythm
+        self._wholes: dict[bool, Screened] = {}
+
+    def at(self, count: int) -> Cleaned:
+        """`count` must reach past the launch."""
+        observed, rhythm, launch = self.observed, self.rhythm, self.observed.launch
+        logs, y = observed.in_logs(count), observed.open[launch:count]
+        found = self._screened(count, logs)
+        x, track = found.x[: len(y)], found.track
+        reasons = np.zeros(count, np.int64)
+        own = reasons[launch:]
+        if found.any_suspect and len(y) >= FEWEST_VALUES:
+            mark_outliers(track, found.suspect_until, rhythm.repeats, rhythm.reach, rhythm.year, logs, own)
+        zero_ahead = None
+        if not observed.all_positive:
+            own[np.isnan(y)] = GAP
+            self._judge_zeros(count, found, own)
+            zero_ahead = self._zero_ahead(count, own)
+            if ENDED in own:
+                return Cleaned(np.zeros(count), (np.cumsum(reasons == ENDED) > 0) * ENDED, 0, zero_ahead)
+            y = self._mark_closed(count, reasons)[launch:]
+
+        shifts, table = np.zeros(len(y) + 1), np.zeros((3, len(y) + 1))
+        sizes = (
+            rhythm.year,
+            rhythm.lasting,
+            rhythm.ending,
+            rhythm.reach,
+            rhythm.least_shift,
+            rhythm.least_outlier,
+        )
+        changed = find_shifts(
+            x, y, logs, track, table, rhythm.short_cycles, rhythm.repeats, *sizes, own, shifts
+        )
+        if not (changed or launch or np.count_nonzero(own)):
+            return Cleaned(observed.values[:count], None, 0, zero_ahead)
+        used = np.zeros(count)
+        fill(x, y, logs, track, np.cumsum(shifts[:0:-1])[::-1].copy(), own, used[launch:])
+        first = self._first_of_history(count)
+        reasons[:first] = BEFORE_LAUNCH
+        return Cleaned(used, reasons, first, zero_ahead)
+
+    def doubted_at_once(self) -> Bools:
+        """By period: closed, or doubted as soon as it was known. No later period changes this verdict."""
+        observed, launch, count = self.observed, self.observed.launch, len(self.observed.values)
+        doubted = np.zeros(count, bool)
+        if launch == count:
+            return doubted
+        for logs in (True,) if observed.all_positive else set((~observed.signed[launch:]).tolist()):
+            found = self._screened(count, logs)
+            own = found.doubted_at_once.copy()
+            if logs and observed.first_zero < count:
+                self._run_judge_zeros(count, found, np.zeros(len(own), np.int64), own)
+            own[: found.started] = False
+            doubted[launch:] |= own if observed.all_positive else own & (observed.signed[launch:] != logs)
+        return doubted if observed.hours is None else doubted | observed.hours.foreseen(count)
+
+    def _screened(self, count: int, logs: bool) -> Screened:
+        observed, launch = self.observed, self.observed.launch
+        if logs not in self._wholes:
+            self._wholes[logs] = screened(observed.open[launch:], logs, observed.all_positive, self.rhythm)
+        whole = self._wholes[logs]
+        if count == len(observed.values) or count - launch >= whole.settled:
+            return whole
+        return screened(observed.open[launch:count], logs, observed.all_positive, self.rhythm)
+
+    def _judge_zeros(self, count: int, found: Screened, reasons: Ints) -> None:
+        observed, ending = self.observed, self.rhythm.ending
+        if observed.in_logs(count):
+            if observed.first_zero < count:
+                self._run_judge_zeros(count, found, reasons, np.zeros(len(reasons), bool))
+            return
+        # Among negative values a zero is ordinary, unless nothing else has come for long.
+        y = observed.open[observed.launch : count]
+        end = int(np.flatnonzero(np.abs(y) > 0)[-1]) + 1
+        if len(y) - end >= ending and np.count_nonzero(y[:end] == 0) <= end // 10 and (y[end:] == 0).any():
+            reasons[end:] = ENDED
+
+    def _run_judge_zeros(self, count: int, found: Screened, reasons: Ints, at_once: Bools) -> None:
+        y, rhythm = self.observed.open[self.observed.launch : count], self.rhythm
+        before, after = self.observed.years
+        judge_zeros(
+            y, found.track, before, after, rhythm.ending, rhythm.reach, rhythm.by_date, reasons, at_once
+        )
+
+    def _mark_closed(self, count: int, reasons: Ints) -> Floats:
+        """Returns the values, with NaN where the series was closed."""
+        hours, values = self.observed.hours, self.observed.values[:count]
+        if hours is None:
+            return values
+        sold, foreseen = np.abs(values) > 0, hours.foreseen(count)
+        closed = np.where(
+            sold, foreseen & hours.known_at(count - 1)[hours.slots[:count]], hours.in_hindsight(count)
+        )
+        # The first sales in a slot that has opened again were not expected, but are believed.
+        reasons[foreseen & ~closed] = KEPT
+        reasons[closed] = CLOSED
+        return np.where(closed, np.nan, values)
+
+    def _zero_ahead(self, count: int, reasons: Ints) -> Bools:
+        observed, hours = self.observed, self.observed.hours
+        zero = np.full(observed.horizon, ENDED in reasons)
+        if hours is not None:
+            zero |= hours.known_at(count - 1)[hours.slots[count : count + observed.horizon]]
+        if observed.first_zero < count and count - observed.launch > self.rhythm.year > 1.5:
+            zero |= self._closed_each_year(count)
+        return zero
+
+    def _closed_each_year(self, count: int) -> Bools:
+        observed, (fewest, last) = self.observed, YEARS_CLOSED
+        y, before = observed.open[observed.launch : count], observed.years[0]
+        zeros, sales = np.zeros((2, observed.horizon), np.int64)
+        if observed.in_logs(count) and sold_again(y, before, len(y)) >= REGULAR:
+            places = len(y) + np.arange(observed.horizon)
+            for _ in range(last):
+                places = np.where(places >= 0, before.take(places, mode="clip"), -1)
+                then = np.where((places >= 0) & (places < len(y)), y.take(places, mode="clip"), np.nan)
+                zeros, sales = zeros + (then <= 0), sales + (then > 0)
+        return (zeros >= fewest) & (sales == 0)
+
+    def _first_of_history(self, count: int) -> int:
+        observed, launch = self.observed, self.observed.launch
+        zeros = np.flatnonzero(observed.values[:launch] == 0)
+        if not len(zeros) or is_before_launch(
+            observed.open[:count], launch, self.rhythm.year, self.rhythm.reach
+        ):
+            return launch
+        return int(zeros[0])
+
+
+def cleaner_for(
+    calendar: Calendar, seasons: tuple[float, ...], horizon: int, start: int, values: Floats
+) -> Cleaner:
+    return Cleaner(Observed(calendar, start, values, horizon), rhythm_of(calendar, seasons))

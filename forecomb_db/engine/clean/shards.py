@@ -1,0 +1,51 @@
+"""What the engine's stages ask of cleaning, for a shard."""
+
+import numpy as np
+
+from forecomb_db.core.arrays import Bools, Floats, Ints
+from forecomb_db.engine.clean.cleaned import Cleaned
+from forecomb_db.engine.clean.series import SeriesCleaning
+from forecomb_db.engine.shard import Shard
+from forecomb_db.job.plan import Plan
+
+
+def cleaned_at(plan: Plan, shard: Shard, rows: Ints) -> dict[int, Cleaned]:
+    """By row: its series as of its origin."""
+    return {row: _cleaning(plan, shard, series).at(count) for row, series, count in _cases(shard, rows)}
+
+
+def doubted(plan: Plan, shard: Shard) -> Bools:
+    """By row of the panel: ignored, closed, or doubted when it was the newest actual.
+
+    Later periods do not change this, so all origins can share it.
+    """
+    if not plan.cleans:
+        return np.zeros(shard.panel.spans.size, bool)
+    return np.concatenate(
+        [_cleaning(plan, shard, series).doubted_at_once() for series in range(len(shard.panel))]
+    )
+
+
+def believed_targets(plan: Plan, shard: Shard) -> Floats:
+    """By row of the shard: the actuals that weights and intervals learn from."""
+    if not plan.cleans:
+        return shard.targets
+    return shard.aligned(np.where(doubted(plan, shard), np.nan, shard.panel.targets))
+
+
+def _cases(shard: Shard, rows: Ints) -> list[tuple[int, int, int]]:
+    """Row, series, and the series' length at the origin."""
+    series = shard.spans.series[rows]
+    counts = shard.spans.periods[rows] - shard.panel.spans.starts[series] + 1
+    return list(zip(rows.tolist(), series.tolist(), counts.tolist(), strict=True))
+
+
+def _cleaning(plan: Plan, shard: Shard, series: int) -> SeriesCleaning:
+    if series not in shard.cleanings:
+        panel = shard.panel
+        own = slice(panel.spans.offsets[series], panel.spans.offsets[series + 1])
+        start = int(panel.spans.starts[series])
+        shard.cleanings[series] = SeriesCleaning(
+            plan, panel.names[series], start, panel.targets[own], panel.filled[own]
+        )
+    return shard.cleanings[series]
