@@ -85,7 +85,7 @@ def print_results(url: str, job: str, shown: int = SHOWN_FORECASTS) -> None:
     print("\nLeaderboard (lower is better)")
     print_query(
         url,
-        f"select rank, method, kind, n, mase, smape, relative_mase from leaderboard where job = {quote(job)} "
+        f"select rank, method, kind, n, mase, smape, wape, typical_ratio from leaderboard where job = {quote(job)} "
         "order by rank, method",
     )
     print(f"\nNext forecasts (up to {shown}; the `latest_forecasts` view has all)")

@@ -60,11 +60,12 @@ class Panel:
     @cached_property
     def scales(self) -> Floats:
         """The MASE denominator up to each period; NaN where it is zero or there is no change yet."""
-        lag, changes = self.scale_lag, np.full(self.spans.size, np.nan)
-        changes[lag:] = np.abs(self.actuals[lag:] - self.actuals[:-lag])
-        known = ~np.isnan(changes) & (self.spans.places >= lag)
-        totals = self.spans.accumulate(np.add, np.where(known, changes, 0.0))
-        return np.where(totals > 0, totals / np.maximum(self.count(known), 1), np.nan)
+        return self._mean_changes(np.abs)
+
+    @cached_property
+    def squared_scales(self) -> Floats:
+        """The same for RMSSE, before its root is taken."""
+        return self._mean_changes(np.square)
 
     def count(self, marked: Bools) -> Ints:
         """By row: how many rows of its series are marked, up to and including it."""
@@ -80,3 +81,10 @@ class Panel:
         names = [self.names[at] for at in series.tolist()]
         regressors = self.regressors.take(series) if self.regressors else None
         return replace(self, names=names, spans=spans, actuals=self.actuals[rows], regressors=regressors)
+
+    def _mean_changes(self, size: np.ufunc) -> Floats:
+        lag, changes = self.scale_lag, np.full(self.spans.size, np.nan)
+        changes[lag:] = size(self.targets[lag:] - self.targets[:-lag])
+        known = ~np.isnan(changes) & (self.spans.places >= lag)
+        totals = self.spans.accumulate(np.add, np.where(known, changes, 0.0))
+        return np.where(totals > 0, totals / np.maximum(self.count(known), 1), np.nan)

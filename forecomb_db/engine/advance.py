@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from forecomb_db.combiners.job_errors import JobErrors
-from forecomb_db.core.arrays import Bools, Floats, Ints
+from forecomb_db.core.arrays import Bools, Ints
 from forecomb_db.core.panel import Panel
 from forecomb_db.core.spans import AFTER_ALL, BEFORE_ALL
 from forecomb_db.engine import alerts
@@ -18,7 +18,7 @@ from forecomb_db.engine.intervals import Calibration, Errors, calibrate, width_l
 from forecomb_db.engine.learn import Learnt
 from forecomb_db.engine.pending import Due, Stage
 from forecomb_db.engine.publish import needs_members, publish
-from forecomb_db.engine.score import add_errors
+from forecomb_db.engine.score import Sums, add_errors
 from forecomb_db.engine.shard import Issues, Shard
 from forecomb_db.job.plan import Plan
 
@@ -34,7 +34,7 @@ class JobWide:
 
 @dataclass(frozen=True)
 class Scores:
-    sums: Floats
+    sums: Sums
     changed: Bools
     """Series × method × backfilled."""
     alerts: list[alerts.Alert]
@@ -53,7 +53,7 @@ class Result:
         self.seconds[stage] = time.process_time() - started
 
 
-def advance(plan: Plan, shard: Shard, due: Due, job: JobWide, sums: Floats | None = None) -> Result:
+def advance(plan: Plan, shard: Shard, due: Due, job: JobWide, sums: Sums | None = None) -> Result:
     """Add what is due to the shard. Given its accuracy sums, also add the new errors to them."""
     result = Result()
     # Overflow and the like end in numbers that are not finite, which each step replaces or leaves out.

@@ -42,7 +42,7 @@ def publish(plan: Plan, shard: Shard, due: Due, calibration: Calibration, issues
     issues.publication = Publication(rows[given], numbers[given], fallbacks[given])
     shard.publishers[rows[given]] = method
     shard.published[rows] = np.nan
-    shard.published[rows, : plan.horizon] = at_usual_levels(numbers, plan.levels)
+    shard.published[rows, : plan.horizon, :5] = at_usual_levels(numbers, plan.levels)
 
 
 def at_usual_levels(numbers: Floats, levels: tuple[float, ...]) -> Floats:

@@ -1,12 +1,19 @@
 """The running sums behind the `accuracy` and `leaderboard` views."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass
 from enum import IntEnum
+from typing import Any, Self
 
 import numpy as np
 
 from forecomb_db.core.arrays import Bools, Floats, Ints
 from forecomb_db.engine.pending import Due
-from forecomb_db.engine.shard import Shard
+from forecomb_db.engine.shard import DECILES, Shard
+
+MISS_PENALTY = 2 / 0.05
+LARGEST_RANKED = 10.0
+"""In ranking methods, a scaled error counts as at most this times the root of its step."""
 
 
 class Sum(IntEnum):
@@ -22,79 +29,122 @@ class Sum(IntEnum):
     ABSOLUTE = 6
     SQUARED = 7
     ERROR = 8
-    N_80 = 9
-    INSIDE_80 = 10
-    N_95 = 11
-    INSIDE_95 = 12
-    N_MSIS = 13
-    MSIS = 14
+    ACTUAL = 9
+    SQUARED_SCALED = 10
+    CAPPED = 11
+    """As the shared sums, with each error capped."""
+    CAPPED_PUBLISHED = 12
 
 
-TOTALS = Sum.ABSOLUTE
-"""The leaderboard needs only the sums before this one."""
-MISS_PENALTY = 2 / 0.05
+class IntervalSum(IntEnum):
+    """The same, at the origins where a method was published."""
+
+    N_80 = 0
+    INSIDE_80 = 1
+    N_95 = 2
+    INSIDE_95 = 3
+    N_MSIS = 4
+    MSIS = 5
+    N_QUANTILE = 6
+    QUANTILE_LOSS = 7
 
 
-def no_sums(shard: Shard) -> Floats:
-    """Sum × series × method × backfilled × step."""
-    _, steps, methods = shard.values.shape
-    return np.zeros((len(Sum), len(shard.panel), methods, 2, steps))
+TOTALS = len(Sum) + 2
+"""The leaderboard totals each `Sum`, and then the two for quantiles."""
 
 
-def add_errors(shard: Shard, sums: Floats, due: Due, published: int) -> Bools:
+@dataclass(frozen=True)
+class Sums:
+    """Both are sum × series × method × backfilled × step."""
+
+    points: Floats
+    intervals: Floats
+
+    @classmethod
+    def zeros(cls, shard: Shard) -> Self:
+        _, steps, methods = shard.values.shape
+        cells = (len(shard.panel), methods, 2, steps)
+        return cls(np.zeros((len(Sum), *cells)), np.zeros((len(IntervalSum), *cells)))
+
+    def totals(self, series: Ints, methods: Ints, flags: Ints) -> Floats:
+        """Cell × total, over all steps."""
+        cells = slice(None), series, methods, flags
+        sums = np.concatenate([self.points[cells], self.intervals[IntervalSum.N_QUANTILE :][cells]])
+        # Unlike `sum`, this adds in one order whatever the horizon.
+        return sums.cumsum(axis=-1)[..., -1].T
+
+
+def add_errors(shard: Shard, sums: Sums, due: Due, published: int) -> Bools:
     """Add the errors after each series' last scored period, and say which series, method and flag got any.
 
     `published` is the method that the others are compared with. Cases are added one by one in order of
     origin, so the sums do not depend on how runs split them.
     """
-    spans, horizon = shard.spans, shard.values.shape[1]
-    through = due.scored_through[spans.series]
-    unscored = np.where(spans.periods > through, shard.aligned(shard.panel.actuals), np.nan)
-    open_rows = np.flatnonzero(
-        (spans.periods + horizon > through) & (spans.periods >= due.kept_from[spans.series])
+    spans, (_, horizon, methods) = shard.spans, shard.values.shape
+    through, kept = due.scored_through[spans.series], spans.periods >= due.kept_from[spans.series]
+    open_rows = np.flatnonzero((spans.periods + horizon > through) & kept)
+    ahead = spans.ahead(np.where(spans.periods > through, shard.targets, np.nan), open_rows, horizon)
+    squared_scales, touched = (
+        shard.aligned(shard.panel.squared_scales),
+        np.zeros(sums.points.shape[1:4], bool),
     )
-    ahead = spans.ahead(unscored, open_rows, horizon)
-    touched, flat = np.zeros(sums.shape[1:4], bool), sums.reshape(len(Sum), -1)
-    for method in range(shard.values.shape[2]):
+    for method in range(methods):
         places, steps = np.nonzero(~np.isnan(ahead + shard.values[open_rows, :, method]))
-        rows = open_rows[places]
+        rows, actuals = open_rows[places], ahead[places, steps]
         key = spans.series[rows], method, shard.backfilled[rows, method].astype(np.int64)
         touched[key] = True
-        cells = np.ravel_multi_index((*key, steps), sums.shape[1:])
-        for name, term in _terms(shard, rows, steps, ahead[places, steps], method, published).items():
-            np.add.at(flat[name], cells, np.where(np.isnan(term), 0.0, term))
+        cells = np.ravel_multi_index((*key, steps), sums.points.shape[1:])
+        ours, theirs = shard.values[rows, steps, method], shard.values[rows, steps, published]
+        terms = _point_terms(actuals, ours, theirs, steps, shard.scales[rows])
+        terms[Sum.SQUARED_SCALED] = terms[Sum.SQUARED] / squared_scales[rows]
+        _add(sums.points, cells, terms)
+        if (own := shard.publishers[rows] == method).any():
+            numbers = shard.published[rows[own], steps[own]]
+            _add(sums.intervals, cells[own], _interval_terms(actuals[own], numbers, shard.scales[rows[own]]))
     return touched
 
 
-def _terms(
-    shard: Shard, rows: Ints, steps: Ints, actual: Floats, method: int, published: int
+def _add(sums: Floats, cells: Ints, terms: Mapping[Any, Floats | Bools]) -> None:
+    for name, term in terms.items():
+        np.add.at(sums[name].reshape(-1), cells, np.where(np.isnan(term), 0.0, term))
+
+
+def _point_terms(
+    actuals: Floats, forecasts: Floats, published: Floats, steps: Ints, scales: Floats
 ) -> dict[Sum, Floats | Bools]:
-    forecast, scale = shard.values[rows, steps, method], shard.scales[rows]
-    error = actual - forecast
-    absolute = np.abs(error)
-    scaled, theirs = absolute / scale, np.abs(actual - shard.values[rows, steps, published]) / scale
-    terms = {
-        Sum.N: np.ones(len(rows)),
+    errors = actuals - forecasts
+    absolute = np.abs(errors)
+    scaled, theirs = absolute / scales, np.abs(actuals - published) / scales
+    shared, cap = np.where(np.isnan(theirs), 0, scaled), LARGEST_RANKED * np.sqrt(steps + 1)
+    return {
+        Sum.N: np.ones(len(errors)),
         Sum.N_SCALED: ~np.isnan(scaled),
         Sum.SCALED: scaled,
-        Sum.SMAPE: 200 * absolute / (np.abs(actual) + np.abs(forecast)),
-        Sum.SHARED_SCALED: np.where(np.isnan(theirs), 0, scaled),
+        Sum.SMAPE: 200 * absolute / (np.abs(actuals) + np.abs(forecasts)),
+        Sum.SHARED_SCALED: shared,
         Sum.SHARED_PUBLISHED: theirs,
         Sum.ABSOLUTE: absolute,
-        Sum.SQUARED: error**2,
-        Sum.ERROR: error,
+        Sum.SQUARED: errors**2,
+        Sum.ERROR: errors,
+        Sum.ACTUAL: np.abs(actuals),
+        Sum.CAPPED: np.minimum(shared, cap),
+        Sum.CAPPED_PUBLISHED: np.minimum(theirs, cap),
     }
-    was_published = shard.publishers[rows] == method
-    if not was_published.any():
-        return terms
-    lo_80, hi_80, lo_95, hi_95 = np.where(was_published, shard.published[rows, steps, 1:].T, np.nan)
-    missed = np.maximum(lo_95 - actual, 0) + np.maximum(actual - hi_95, 0)
-    msis = (hi_95 - lo_95 + MISS_PENALTY * missed) / scale
-    return terms | {
-        Sum.N_80: ~np.isnan(lo_80),
-        Sum.INSIDE_80: (lo_80 <= actual) & (actual <= hi_80),
-        Sum.N_95: ~np.isnan(lo_95),
-        Sum.INSIDE_95: missed == 0,
-        Sum.N_MSIS: ~np.isnan(msis),
-        Sum.MSIS: msis,
+
+
+def _interval_terms(actuals: Floats, published: Floats, scales: Floats) -> dict[IntervalSum, Floats | Bools]:
+    lo_80, hi_80, lo_95, hi_95 = published[:, 1:5].T
+    missed = np.maximum(lo_95 - actuals, 0) + np.maximum(actuals - hi_95, 0)
+    msis = (hi_95 - lo_95 + MISS_PENALTY * missed) / scales
+    misses = actuals[:, None] - published[:, 5:]
+    loss = 2 * np.maximum(DECILES * misses, (DECILES - 1) * misses).mean(axis=1) / scales
+    return {
+        IntervalSum.N_80: ~np.isnan(lo_80),
+        IntervalSum.INSIDE_80: (lo_80 <= actuals) & (actuals <= hi_80),
+        IntervalSum.N_95: ~np.isnan(lo_95),
+        IntervalSum.INSIDE_95: missed == 0,
+        IntervalSum.N_MSIS: ~np.isnan(msis),
+        IntervalSum.MSIS: msis,
+        IntervalSum.N_QUANTILE: ~np.isnan(loss),
+        IntervalSum.QUANTILE_LOSS: loss,
     }

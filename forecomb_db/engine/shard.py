@@ -16,6 +16,7 @@ from forecomb_db.engine.clean.series import SeriesCleaning
 from forecomb_db.models.replay import Memory
 
 Codes = NDArray[np.int16]
+DECILES = np.arange(1, 10) / 10
 
 
 class ModelState(NamedTuple):
@@ -58,7 +59,7 @@ class Shard:
     publishers: Ints
     """By row: the method that was published, or -1."""
     published: Floats
-    """Row × step × (value, lo_80, hi_80, lo_95, hi_95); NaN for a level that the job did not have."""
+    """Row × step × (value, lo_80, hi_80, lo_95, hi_95, the deciles); NaN for what was not published."""
     states: dict[tuple[int, int], ModelState] = field(default_factory=dict)
     """By series and model."""
     cleanings: dict[int, SeriesCleaning] = field(default_factory=dict)
@@ -76,7 +77,7 @@ class Shard:
             np.zeros((rows, methods), bool),
             np.zeros((rows, steps), np.int16),
             np.full(rows, -1),
-            np.full((rows, steps, 5), np.nan),
+            np.full((rows, steps, 5 + len(DECILES)), np.nan),
         )
 
     @cached_property

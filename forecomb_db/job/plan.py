@@ -139,7 +139,7 @@ class Plan:
 
     @cached_property
     def fingerprint(self) -> int:
-        return stable_hash(json.dumps(self.definition(), sort_keys=True), self.externals)
+        return stable_hash(json.dumps(self.definition(), sort_keys=True), self.externals, self.zero_run)
 
 
 def make_plan(job: JobSpec, calendar: Calendar, externals: Sequence[str] = ()) -> Plan:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from forecomb_db.core.arrays import Floats, Ints
+from forecomb_db.core.arrays import Ints
 from forecomb_db.core.panel import Panel
 from forecomb_db.core.progress import Progress
 from forecomb_db.core.series import each_series
@@ -16,7 +16,7 @@ from forecomb_db.engine.intervals import SAMPLE_SERIES
 from forecomb_db.engine.learn import Checkpoints, Learnt, learners
 from forecomb_db.engine.pending import Due, Issued, Stage, backfill_start, pending
 from forecomb_db.engine.sample import LARGEST_SAMPLE, job_sample, uses_job_errors
-from forecomb_db.engine.score import no_sums
+from forecomb_db.engine.score import Sums
 from forecomb_db.engine.shard import Publication, Shard
 from forecomb_db.job.plan import Plan
 from forecomb_db.runner.workers import Batch, Workers, make_batches, series_weights
@@ -32,7 +32,7 @@ class Part:
     problems: Counter[tuple[str, str]] = field(default_factory=Counter)
     """By method and kind."""
     publication: Publication | None = None
-    sums: Floats | None = None
+    sums: Sums | None = None
 
 
 def first_run(plan: Plan, panel: Panel, workers: Workers, last: Stage) -> list[Part]:
@@ -88,7 +88,7 @@ def _learn(plan: Plan, panel: Panel, starts: Ints) -> Learnt:
 def _advance(plan: Plan, part: Part, stages: tuple[Stage, Stage, JobWide]) -> Part:
     (first, last, job), shard = stages, part.shard
     due = _due(plan, shard.panel, first, last)
-    result = advance(plan, shard, due, job, no_sums(shard) if last == Stage.SCORE else None)
+    result = advance(plan, shard, due, job, Sums.zeros(shard) if last == Stage.SCORE else None)
     shard.states.clear()
     problems = Counter((plan.methods[problem.method], problem.kind) for problem in result.issues.problems)
     sums = result.scores.sums if result.scores else None

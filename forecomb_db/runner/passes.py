@@ -143,6 +143,7 @@ class Passes:
             if not query(connection, "claim_leaderboard", stage=int(Stage.SCORE), **marks).rowcount:
                 return
             total_leaderboard(connection, run.job_id)
+            query(connection, "note_missing", zero=run.plan.zero_run > 0, **marks)
             if kept is not None:
                 query(connection, "prune_retained", kept=kept, **marks)
             elif run.plan.retention:

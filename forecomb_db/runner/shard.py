@@ -6,12 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from forecomb_db.core.arrays import Floats, Ints
+from forecomb_db.core.arrays import Ints
 from forecomb_db.core.spans import AFTER_ALL, BEFORE_ALL
 from forecomb_db.engine import alerts
 from forecomb_db.engine.advance import JobWide, Result, advance, first_due, first_scored, origins_read
 from forecomb_db.engine.pending import Due, Stage, pending
 from forecomb_db.engine.sample import methods_sampled
+from forecomb_db.engine.score import Sums
 from forecomb_db.engine.shard import Shard
 from forecomb_db.store.connection import Connection, transaction
 from forecomb_db.store.context import Run
@@ -51,7 +52,7 @@ class _Loaded:
     marks: Marks
     due: Due
     shard: Shard
-    sums: Floats | None
+    sums: Sums | None
 
 
 class _AlreadyStored(Exception):

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from forecomb_db.core.arrays import Floats, Ints
+from forecomb_db.core.arrays import Ints
 from forecomb_db.core.panel import Panel
 from forecomb_db.core.spans import AFTER_ALL, BEFORE_ALL, Spans
 from forecomb_db.engine.publish import USUAL_LEVELS, at_usual_levels
-from forecomb_db.engine.score import no_sums
+from forecomb_db.engine.score import Sums
 from forecomb_db.engine.shard import Shard
 from forecomb_db.store.binary import Layout, array_layout
 from forecomb_db.store.connection import Connection, transaction
@@ -115,23 +115,25 @@ def read_published(connection: Connection, run: Run, ids: Ints, shard: Shard, fi
         layout = [("place", ">i4"), ("origin", ">i4"), ("method", ">i4"), ("numbers", numbers)]
         records, rows = _within(shard.spans, np.frombuffer(packed, layout))
         shard.publishers[rows] = run.columns_of(records["method"])
-        shard.published[rows, :steps] = at_usual_levels(records["numbers"]["elements"]["number"], levels)
+        shard.published[rows, :steps, :5] = at_usual_levels(records["numbers"]["elements"]["number"], levels)
     earlier = {"series": given["series"], "firsts": shard.spans.starts.tolist(), "ends": given["firsts"]}
     (packed,) = row(connection, "published_points", **earlier)
     records, rows = _within(shard.spans, np.frombuffer(packed or b"", _POINT))
     shard.published[rows, 0, 0] = records["value"]
 
 
-def read_sums(connection: Connection, run: Run, ids: Ints, shard: Shard, scored_through: Ints) -> Floats:
-    """The accuracy sums; zero for a series that is scored afresh."""
-    sums, scored = no_sums(shard), np.flatnonzero(scored_through > BEFORE_ALL)
-    for steps, width, packed in query(connection, "accuracy", series=ids[scored].tolist()):
-        stored = array_layout("f8", (steps, width))
-        layout = [("place", ">i4"), ("method", ">i4"), ("backfilled", "i1"), ("sums", stored)]
+def read_sums(connection: Connection, run: Run, ids: Ints, shard: Shard, scored_through: Ints) -> Sums:
+    """Zero for a series that is scored afresh."""
+    sums, scored = Sums.zeros(shard), np.flatnonzero(scored_through > BEFORE_ALL)
+    for steps, has_intervals, packed in query(connection, "accuracy", series=ids[scored].tolist()):
+        arrays = {"points": sums.points} | ({"intervals": sums.intervals} if has_intervals else {})
+        layout: list[Any] = [("place", ">i4"), ("method", ">i4"), ("backfilled", "i1")]
+        layout += [(name, array_layout("f8", (steps, len(array)))) for name, array in arrays.items()]
         records = np.frombuffer(packed, layout)
         series, methods = scored[records["place"]], run.columns_of(records["method"])
-        numbers = records["sums"]["elements"]["number"]
-        sums[:width, series, methods, records["backfilled"], :steps] = numbers.transpose(2, 0, 1)
+        for name, array in arrays.items():
+            numbers = records[name]["elements"]["number"]
+            array[:, series, methods, records["backfilled"], :steps] = numbers.transpose(2, 0, 1)
     return sums
 
 

@@ -1,4 +1,4 @@
-"""Write a shard's accuracy sums, scales and alerts."""
+"""Write a shard's accuracy sums, scales, implied zeros and alerts."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from forecomb_db.core.arrays import Ints, equal_rows
 from forecomb_db.core.spans import AFTER_ALL, BEFORE_ALL
 from forecomb_db.engine.advance import Scores
 from forecomb_db.engine.pending import Due
-from forecomb_db.engine.score import TOTALS, Sum
+from forecomb_db.engine.score import Sum
 from forecomb_db.engine.shard import Shard
 from forecomb_db.store.bulk import copy_columns, copy_rows
 from forecomb_db.store.connection import Connection
@@ -35,15 +35,22 @@ def _write_sums(connection: Connection, run: Run, ids: Ints, scores: Scores) -> 
     }
     listed = dict(zip(("series", "methods", "flags"), (key.tolist() for key in keys.values()), strict=True))
     query(connection, "forget_sums", **listed)
-    sums = scores.sums[:, series, methods, flags].transpose(1, 2, 0)
-    # Unlike `sum`, this adds in one order whatever the horizon.
-    totals = sums[:, :, :TOTALS].cumsum(axis=1)[:, -1]
+    points, intervals = (
+        sums[:, series, methods, flags].transpose(1, 2, 0)
+        for sums in (scores.sums.points, scores.sums.intervals)
+    )
+    totals = scores.sums.totals(series, methods, flags)
     # The last steps, and the sums for intervals, are left out where they hold nothing.
-    lengths = sums.shape[1] - (sums[:, ::-1, Sum.N] > 0).argmax(axis=1)
-    widths = np.where(sums[:, :, Sum.N_80 :].any(axis=(1, 2)), len(Sum), Sum.N_80)
-    for group in equal_rows(np.column_stack([lengths, widths])):
-        arrays = {"totals": totals[group], "sums": sums[group, : lengths[group[0]], : widths[group[0]]]}
-        copy_columns(connection, "accuracy", {name: key[group] for name, key in keys.items()} | arrays)
+    lengths = points.shape[1] - (points[:, ::-1, Sum.N] > 0).argmax(axis=1)
+    published = np.count_nonzero(intervals, axis=(1, 2)) > 0
+    for group in equal_rows(np.column_stack([lengths, published])):
+        steps = lengths[group[0]]
+        columns = {name: key[group] for name, key in keys.items()} | {"sums": points[group, :steps]}
+        if published[group[0]]:
+            columns |= {"totals": totals[group], "interval_sums": intervals[group, :steps]}
+        else:
+            columns |= {"totals": totals[group, : len(Sum)]}
+        copy_columns(connection, "accuracy", columns)
 
 
 def _write_scales(connection: Connection, ids: Ints, shard: Shard, due: Due) -> None:
@@ -52,13 +59,11 @@ def _write_scales(connection: Connection, ids: Ints, shard: Shard, due: Due) -> 
     issued = np.where(np.isnan(shard.values).all(axis=(1, 2)), AFTER_ALL, shard.spans.periods)
     firsts = np.maximum(due.scored_through + 1, np.minimum.reduceat(issued, shard.spans.offsets[:-1]))
     firsts = np.clip(firsts, spans.starts, spans.lasts)
-    known = np.flatnonzero(~np.isnan(panel.actuals))
+    known = np.flatnonzero(~np.isnan(panel.targets))
     first_rows = known[known.searchsorted(spans.rows(np.arange(len(ids)), firsts), side="right") - 1]
     rows = known[known >= first_rows[spans.series[known]]]
-    query(
-        connection,
-        "set_scales",
-        series=ids[spans.series[rows]].tolist(),
-        periods=spans.periods[rows].tolist(),
-        scales=panel.scales[rows].tolist(),
-    )
+    implied = np.isnan(panel.actuals[rows])
+    for name, own in (("set_scales", rows[~implied]), ("add_implied_zeros", rows[implied])):
+        if len(own):
+            keys = {"series": ids[spans.series[own]].tolist(), "periods": spans.periods[own].tolist()}
+            query(connection, name, scales=panel.scales[own].tolist(), **keys)

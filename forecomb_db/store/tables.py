@@ -77,6 +77,7 @@ jobs = Table(
     Column("last_period", Integer),
     Column("watermark_source", BigInteger),
     *_required(Integer, "longest_horizon", "leaderboard_run", default="0"),
+    *_required(Boolean, "missing_is_zero", default="false"),
     # The keys that the next run of a data file starts from.
     Column("settings", JSONB),
     # The job whose name this record takes once it is whole. The old record is then archived.
@@ -269,13 +270,14 @@ progress = Table(
     PrimaryKeyConstraint("series_id"),
 )
 
-# Running sums, in the order of `accuracy.Sum`: for each step in `sums`, over all steps in `totals`.
+# Running sums, as `engine/score.py` orders them: for each step in `sums`, over all steps in `totals`.
 accuracy = Table(
     "accuracy",
     metadata,
     *_required(Integer, "series_id", "method_id"),
     *_required(Boolean, "backfilled"),
     *_required(ARRAY(Double), "totals", "sums"),
+    Column("interval_sums", ARRAY(Double)),
     PrimaryKeyConstraint("series_id", "method_id", "backfilled"),
 )
 
@@ -286,6 +288,24 @@ leaderboard = Table(
     *_required(Boolean, "backfilled"),
     *_required(ARRAY(Double), "totals"),
     PrimaryKeyConstraint("method_id", "backfilled"),
+)
+
+rankings = Table(
+    "rankings",
+    metadata,
+    *_required(Integer, "method_id"),
+    *_optional(Double, "typical_ratio", "rmsse"),
+    *_required(Boolean, "enough"),
+    PrimaryKeyConstraint("method_id"),
+)
+
+# The zeros that `missing = "zero"` implies, from a series' first origin on, as they were last scored.
+implied_zeros = Table(
+    "implied_zeros",
+    metadata,
+    Column("scale", Double),
+    *_required(Integer, "series_id", "period"),
+    PrimaryKeyConstraint("series_id", "period"),
 )
 
 problems = Table(

@@ -15,6 +15,7 @@ from tests.data import ORACLES
 from tests.support import file_job, frame, monthly, sql
 
 PROMISED = {
+    "cleaned": "job series period actual used reason",
     "fiscal_periods": "job period last_day days",
     "actuals": "job series period value",
     "actual_history": "job series period value recorded_at run_id",

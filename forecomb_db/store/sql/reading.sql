@@ -120,8 +120,9 @@ cross join lateral (
 ) found
 
 -- name: accuracy
-select array_length(sums, 1), array_length(sums, 2),
-       string_agg(int4send(wanted.place::integer - 1) || int4send(method_id) || boolsend(backfilled) || array_send(sums), '')
+select array_length(sums, 1), interval_sums is not null,
+       string_agg(int4send(wanted.place::integer - 1) || int4send(method_id) || boolsend(backfilled) || array_send(sums)
+                  || coalesce(array_send(interval_sums), ''), '')
 from unnest(%(series)s::integer[]) with ordinality wanted (id, place)
 cross join lateral (select * from accuracy where series_id = wanted.id offset 0) found
 group by 1, 2

@@ -53,6 +53,7 @@ where series_id = any(%(series)s::integer[])
   and (series_id, method_id) in (select * from unnest(%(series)s::integer[], %(methods)s::integer[]))
 
 -- name: forget_accuracy
+with zeros as (delete from implied_zeros where series_id = any(%(series)s::integer[]))
 delete from accuracy where series_id = any(%(series)s::integer[])
 
 -- name: forget_sums
@@ -68,6 +69,15 @@ update actuals a set scale = nullif(given.scale, 'NaN')
 from unnest(%(series)s::integer[], %(periods)s::integer[], %(scales)s::float8[]) given (id, period, scale)
 cross join lateral (select ctid from actuals where series_id = given.id and period = given.period offset 0) found
 where a.ctid = found.ctid and a.scale is distinct from nullif(given.scale, 'NaN')
+
+-- name: add_implied_zeros
+insert into implied_zeros (series_id, period, scale)
+select id, period, nullif(scale, 'NaN')
+from unnest(%(series)s::integer[], %(periods)s::integer[], %(scales)s::float8[]) given (id, period, scale)
+on conflict do nothing
+
+-- name: note_missing
+update jobs set missing_is_zero = %(zero)s where id = %(job)s and missing_is_zero <> %(zero)s
 
 -- name: prune
 with cut as (
@@ -95,21 +105,3 @@ where method_id in (select id from methods where job_id = %(job)s) and origin < 
     from series s left join progress p on p.series_id = s.id
     where s.job_id = %(job)s)
 
--- name: claim_leaderboard
-update jobs j set leaderboard_run = %(run)s
-where j.id = %(job)s and exists (
-    select from series s join progress p on p.series_id = s.id
-    where s.job_id = j.id and p.stage = %(stage)s and p.run_id > j.leaderboard_run)
-
--- name: forget_leaderboard
-delete from leaderboard where method_id in (select id from methods where job_id = %(job)s)
-
--- name: sum_leaderboard
--- Decimal sums are exact, so the result does not depend on the order of the rows.
-insert into leaderboard (method_id, backfilled, totals)
-select method_id, backfilled,
-       array[sum(totals[1]), sum(totals[2]), sum(totals[3]::numeric), sum(totals[4]::numeric),
-             sum(totals[5]::numeric), sum(totals[6]::numeric)]::float8[]
-from accuracy
-where method_id in (select id from methods where job_id = %(job)s)
-group by method_id, backfilled
