@@ -104,6 +104,14 @@ def store(new_store):
         yield store
 
 
+@pytest.fixture(scope="session")
+def mariadb_url():
+    from tests.warehouses import mariadb_server
+
+    with mariadb_server() as url:
+        yield url
+
+
 @pytest.fixture
 def home(monkeypatch):
     """An empty FORECOMB_HOME, for tests of the embedded server."""
