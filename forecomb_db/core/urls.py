@@ -5,6 +5,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Self
 from urllib.parse import parse_qsl, quote, unquote, urlencode
 
+KEEPALIVES = {"keepalives_idle": 60, "keepalives_interval": 10, "keepalives_count": 6}
+"""libpq's settings with which either end notices, within two minutes, that the other has vanished."""
+
 _URL = re.compile(
     r"(?P<scheme>[\w+]+)://(?:(?P<username>[^:/]*)(?::(?P<password>[^@]*))?@)?"
     r"(?P<address>[^/?]*)(?:/(?P<database>[^?]*))?(?:\?(?P<query>.*))?"

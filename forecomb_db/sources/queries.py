@@ -1,199 +1,204 @@
-"""A query or a table as a stream of batches, with the look-back and the watermark pushed down."""
+"""A query or a table as a stream of batches, with the look-back and the watermark pushed down.
 
-import re
-from collections.abc import Generator, Iterator, Sequence
+Nothing heavy is imported until there are rows to convert.
+"""
+
+import hashlib
+import logging
+import threading
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
-from datetime import date, datetime
+from dataclasses import asdict, replace
+from datetime import datetime
 from itertools import chain
-
-import numpy as np
-import pyarrow as pa
+from typing import TYPE_CHECKING
 
 from forecomb_db.errors import ForecombError, InputError
-from forecomb_db.job.source import ExternalSpec, ReadingSpec, listed
-from forecomb_db.sources.batch import Batch, Reading
-from forecomb_db.sources.convert import Converter, reported_at
-from forecomb_db.sources.kinds import sample
-from forecomb_db.sources.roles import RoleFinder, Roles, calendar_part, stated_roles
-from forecomb_db.sources.sql_text import single_query
-from forecomb_db.sources.table import Column, Table, is_numeric, is_temporal
-from forecomb_db.sources.warehouses import Warehouse, connected, one_line
+from forecomb_db.job.source import ExternalSpec, ReadingSpec
+from forecomb_db.job.values import expanded
+from forecomb_db.sources.batch import Reading
+from forecomb_db.sources.bounds import PERIOD_FORMS, WATERMARK_FORMS, Bound
+from forecomb_db.sources.notes import QueryNotes, SourceUnchanged
+from forecomb_db.sources.statements import QueryShape, from_query, from_table, name_parts
+from forecomb_db.sources.warehouses import Batches, Result, connected, one_line, parsed_url
 
-SAMPLE_ROWS = 10_000
-_WITH_LIMIT = ("postgresql", "redshift", "duckdb", "sqlite", "mysql", "mariadb", "snowflake", "bigquery")
+if TYPE_CHECKING:
+    from forecomb_db.sources.table import Table
+
+log = logging.getLogger(__name__)
+
+SILENT_SECONDS = 60.0
+_KEEP_A_SUBQUERYS_ORDER = ("postgresql", "duckdb")
+_FOLD_NAMES = ("postgresql", "redshift", "oracle", "snowflake")
+
+
+class QueryError(ForecombError):
+    """The warehouse was reached, and the statement failed."""
+
+    def __init__(self, place: str, cause: Exception) -> None:
+        self.reason = one_line(cause)
+        state = getattr(cause, "sqlstate", None)
+        self.unknown_name = state in ("42P01", "3F000") if state else "does not exist" in self.reason
+        super().__init__(f"Reading {place} failed: {self.reason}.")
 
 
 @contextmanager
 def read_query(
-    spec: ReadingSpec, url: str, since: datetime | None, watermark: str | None
+    spec: ReadingSpec,
+    store_url: str,
+    since: datetime | None,
+    watermark: str | None,
+    notes: QueryNotes | None = None,
+    unless: str | None = None,
 ) -> Iterator[Reading]:
     owner = "external" if isinstance(spec, ExternalSpec) else "source"
     place = f"the {owner} query" if spec.table is None else f"table {spec.table}"
-    with _connected(spec, url, place) as warehouse:
-        query = _Query(warehouse, spec, place)
-        converter = Converter(spec, place, "row")
-        with reported_at(place):
-            sql, values, roles = query.narrowed(since, watermark)
-        with closing(query.tables(sql, values)) as tables:
-            first = next(tables)
-            with reported_at(place):
-                roles = roles or query.roles(first)
-            if roles is None:
-                converter.key_columns = listed(spec.series) or converter.key_columns
-                converter.remarks.append("no rows")
-                yield converter.reading(iter(()))
-                return
-            converter.describe(first, roles)
-            batches = _converted(converter, chain([first], tables), roles)
-            head = next(batches)
-            yield converter.reading(chain([head] if len(first) else [], batches))
+    if spec.layout == "periods_in_columns":
+        raise InputError(f'{place}: `layout` = "periods_in_columns" is for files. Unpivot in the query.')
+    query = _Query(spec, store_url, place, notes or QueryNotes())
+    with ExitStack() as stack:
+
+        def start(bounds: Sequence[Bound]) -> Reading | None:
+            result = stack.enter_context(query.run(bounds))
+            query.notes.digest = result.digest
+            if unless is not None and result.digest == unless:
+                raise SourceUnchanged
+            from forecomb_db.sources.query_rows import reading_of
+
+            return reading_of(result, spec, place, query.notes, whole=not bounds)
+
+        reading = None
+        if bounds := query.bounds(since, watermark):
+            try:
+                reading = start(bounds)
+            except QueryError as error:
+                query.warn(f"the database refused a WHERE around it ({error.reason})")
+        if reading is None:
+            stack.close()
+            reading = start([])
+        assert reading is not None
+        yield reading
 
 
 @contextmanager
-def _connected(spec: ReadingSpec, default_url: str, place: str) -> Iterator[Warehouse]:
-    with ExitStack() as stack:
-        with reported_at(place):
-            warehouse = stack.enter_context(connected(spec.expanded_url() or default_url))
-        yield warehouse
+def read_tables(spec: ReadingSpec, store_url: str, place: str) -> "Iterator[Iterator[Table]]":
+    """The whole result, a batch at a time, with no roles given to its columns. There is at least one."""
+    from forecomb_db.sources.query_rows import tables_of
 
-
-def _converted(converter: Converter, tables: Iterator[Table], roles: Roles) -> Iterator[Batch]:
-    for table in tables:
-        with reported_at(converter.place):
-            batch = converter.convert(table, roles)
-        yield batch
+    with _Query(spec, store_url, place, QueryNotes()).run([]) as result:
+        yield tables_of(result)
 
 
 class _Query:
-    def __init__(self, warehouse: Warehouse, spec: ReadingSpec, place: str) -> None:
-        self.warehouse, self.spec, self.place = warehouse, spec, place
-        if spec.layout == "periods_in_columns":
-            raise InputError(f'{place}: `layout` = "periods_in_columns" is for files. Unpivot in the query.')
-        if spec.table is not None:
-            self.relation = warehouse.table(spec.table)
-            self.sql = f"SELECT * FROM {self.relation}"
-        else:
+    def __init__(self, spec: ReadingSpec, store_url: str, place: str, notes: QueryNotes) -> None:
+        self._spec, self._place, self.notes = spec, place, notes
+        with self._bad_input():
+            self._address = spec.expanded_url() or store_url
+            self._arguments = expanded(spec.connect_args or {}, "connect_args")
+            self._database = parsed_url(self._address).backend
+            self._table = None if spec.table is None else name_parts(spec.table)
+        keys = spec.model_dump_json(exclude={"url", "connect_args", "lookback", "settle"}, exclude_none=True)
+        notes.start_read(hashlib.sha256(f"{self._database} {keys} {spec.hints}".encode()).hexdigest())
+        if spec.query is not None and notes.shape is None:
+            from forecomb_db.sources.sql_text import query_shape
+
             with self._failures():
-                self.sql = single_query(spec.query or "", warehouse.dialect)
-            self.relation = f"(\n{self.sql}\n) forecomb_source"  # on its own lines, for a closing comment
+                notes.shape = asdict(query_shape(spec.query, self._database))
+        self._shape = QueryShape(**notes.shape) if notes.shape else QueryShape(0, 0, False, nestable=True)
+
+    def bounds(self, since: datetime | None, watermark: str | None) -> list[Bound]:
+        """A row that meets any of them is read. With none, every row is."""
+        notes, watched = self.notes, getattr(self._spec, "updated_at", None) is not None
+        if (since is not None and notes.period is None) or (watched and notes.updated_at is None):
+            return []
+        bounds = []
+        if since is not None and notes.period:
+            column, form = notes.period
+            if notes.fiscal:
+                since = datetime(max(since.year - 1, 1), 1, 1)  # 2024Q4 may lie in 2025
+            bounds.append(Bound(column, PERIOD_FORMS[form].bound(since)))
+        if watermark is not None and notes.updated_at:
+            column, form = notes.updated_at
+            try:
+                bounds.append(Bound(column, WATERMARK_FORMS[form].bound(watermark), or_null=True))
+            except ValueError:
+                return []
+        if bounds and (obstacle := self._obstacle(watched)):
+            self.warn(obstacle)
+            return []
+        return bounds
+
+    def warn(self, obstacle: str) -> None:
+        self.notes.warnings.append(f"{self._place} was read whole: {obstacle}")
+
+    @contextmanager
+    def run(self, bounds: Sequence[Bound]) -> Iterator[Result]:
+        """The result, whose first batch has arrived."""
+        with ExitStack() as stack:
+            try:
+                result = self._start(stack, self._table, bounds)
+            except QueryError as error:
+                # As written first, which finds "Sales"; then as SQL reads it, which finds MART.SALES.
+                folded = [(part if quoted else part.lower(), quoted) for part, quoted in self._table or ()]
+                if not (
+                    error.unknown_name and self._database in _FOLD_NAMES and folded != (self._table or [])
+                ):
+                    raise
+                stack.close()
+                result = self._start(stack, folded, bounds)
+            yield result
+
+    def _obstacle(self, watched: bool) -> str | None:
+        if not self._shape.nestable:
+            return "SQL Server takes no WITH, ORDER BY or OPTION in a subquery. Put the query in a view"
+        # MariaDB drops a subquery's ORDER BY, and a watermark brings only some of a period's rows.
+        keeps_order = self._shape.ordered and self._database in _KEEP_A_SUBQUERYS_ORDER and not watched
+        if getattr(self._spec, "duplicates", None) == "last" and not keeps_order:
+            return 'a WHERE could change which row `duplicates = "last"` takes. Choose that row in the query'
+        return None
+
+    def _start(
+        self, stack: ExitStack, table: Sequence[tuple[str, bool]] | None, bounds: Sequence[Bound]
+    ) -> Result:
+        with self._bad_input():
+            warehouse = stack.enter_context(connected(self._address, self._arguments))
+        if table is not None:
+            sql = from_table(warehouse, table, bounds)
+        else:
+            sql = from_query(warehouse, (self._spec.query or "")[self._shape.start : self._shape.end], bounds)
+        with self._failures(), self._noting_silence():
+            result = warehouse.execute(sql, [bound.value for bound in bounds])
+            batches = stack.enter_context(closing(result.batches))
+            # A result with a digest has arrived whole, and may not have to be parsed.
+            first = [] if result.digest else [next(batches)]
+
+        def guarded() -> Batches:
+            with self._failures():
+                yield from chain(first, batches)
+
+        return replace(result, batches=guarded())
+
+    @contextmanager
+    def _noting_silence(self) -> Iterator[None]:
+        message = "Still waiting for %s after %.0f s. The job's `timeout` will end the wait."
+        timer = threading.Timer(SILENT_SECONDS, log.warning, [message, self._place, SILENT_SECONDS])
+        timer.daemon = True
+        timer.start()
+        try:
+            yield
+        finally:
+            timer.cancel()
+
+    @contextmanager
+    def _bad_input(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise InputError(f"{self._place}: {error}") from None
 
     @contextmanager
     def _failures(self) -> Iterator[None]:
         try:
             yield
         except Exception as error:  # drivers share no base class
-            raise ForecombError(f"Reading {self.place} failed: {one_line(error)}.") from None
-
-    def tables(self, sql: str, values: Sequence[object] = ()) -> Generator[Table, None, None]:
-        done = 0
-        with self._failures(), closing(self.warehouse.batches(sql, values)) as batches:
-            for columns in batches:
-                count = len(columns[0].cells) if columns else 0
-                yield Table(columns, np.arange(done + 1, done + count + 1))
-                done += count
-
-    def roles(self, table: Table) -> Roles | None:
-        """None if there are no rows to judge by, and the names do not say."""
-        if len(table):
-            head = table.take(np.arange(min(len(table), SAMPLE_ROWS)))
-            return RoleFinder(head, self.spec, whole=False).find_all()
-        roles = stated_roles(table, self.spec)
-        all_named = len(roles.taken()) == len(table.columns)
-        keyed = roles.series or self.spec.series is not None or all_named
-        return roles if roles.period and roles.values and keyed else None
-
-    def _first_rows(self, count: int) -> Table:
-        limited = self.warehouse.dialect in _WITH_LIMIT
-        with closing(
-            self.tables(f"SELECT * FROM {self.relation} LIMIT {count}" if limited else self.sql)
-        ) as tables:
-            return next(tables)
-
-    def _probe(self) -> tuple[Table, Roles | None]:
-        """Enough of the result to know its roles and types; where possible, without running the query."""
-        if self.warehouse.types_without_rows:
-            table = self._first_rows(0)
-            roles = self.roles(table)
-            compared = [] if roles is None else [*roles.period, roles.updated_at]
-            if roles and all(at is None or is_temporal(table.columns[at].type) for at in compared):
-                return table, roles
-        table = self._first_rows(SAMPLE_ROWS)
-        return table, self.roles(table)
-
-    def narrowed(
-        self, since: datetime | None, watermark: str | None
-    ) -> tuple[str, list[object], Roles | None]:
-        """The SQL for rows from `since` on or changed from `watermark` on, and its parameters.
-
-        Where the warehouse cannot compare a column, as with "Mar 2024", every row is read.
-        """
-        everything: tuple[str, list[object], None] = self.sql, [], None
-        if since is None and watermark is None:
-            return everything
-        table, roles = self._probe()
-        if roles is None:
-            return everything
-        bounds: list[tuple[Column, object, bool]] = []
-        if since is not None:
-            years = [at for at in roles.period if calendar_part(table.columns[at].name) == "year"]
-            period = table.columns[(years or roles.period)[0]]
-            bounds.append((period, _earliest_period(period, since), False))
-        if watermark is not None and roles.updated_at is not None:
-            updated_at = table.columns[roles.updated_at]
-            bounds.append((updated_at, _typed_watermark(updated_at, watermark), True))
-        if not bounds or any(bound is None for _, bound, _ in bounds):
-            return everything
-        warehouse, conditions = self.warehouse, []
-        for number, (column, _, or_null) in enumerate(bounds, 1):
-            # Oracle and Snowflake report upper-case names in lower case, and match them only unquoted.
-            name = warehouse.escaped(warehouse.quoted(column.name, always=False))
-            conditions.append(f"{name} >= {warehouse.placeholder(number)}")
-            if or_null:
-                conditions.append(f"{name} IS NULL")
-        sql = f"SELECT * FROM {warehouse.escaped(self.relation)} WHERE {' OR '.join(conditions)}"
-        return sql, [bound for _, bound, _ in bounds], roles
-
-
-def _earliest_period(column: Column, since: datetime) -> object:
-    """`since` in the column's own type and spelling, rounded down; None if that does not sort by time."""
-    if pa.types.is_date(column.type):
-        return since.date()
-    if pa.types.is_timestamp(column.type):
-        return since if column.type.tz else since.replace(tzinfo=None)
-    cells = sample(column)
-    day = since.date().isoformat()
-    digits = day.replace("-", "")
-    spellings = {r"\d{4}": digits[:4], r"\d{6}": digits[:6], r"\d{8}": digits}
-    if _holds_numbers(column):
-        spellings[r"\d{1,4}"] = digits[:4]
-    else:
-        spellings |= {
-            # An offset can put the same moment on the day before.
-            r"\d{4}-\d\d-\d\d.+[-+Z][\d:]*": date.fromordinal(max(since.toordinal() - 1, 1)).isoformat(),
-            r"\d{4}-\d\d-\d\d.*": day,
-            r"\d{4}-\d\d(-\d\d.*)?": day[:7],
-            r"\d{4}\D.*": day[:4],
-        }
-    for pattern, bound in spellings.items():
-        if cells and all(re.fullmatch(pattern, cell) for cell in cells):
-            return int(bound) if _holds_numbers(column) else bound
-    return None
-
-
-def _typed_watermark(column: Column, watermark: str) -> object:
-    """The watermark in the column's type; None if it does not fit, as after the column was changed."""
-    try:
-        if pa.types.is_date(column.type):
-            return date.fromisoformat(watermark)
-        if pa.types.is_timestamp(column.type):
-            return datetime.fromisoformat(watermark)
-        if _holds_numbers(column):
-            return int(watermark) if watermark.isdigit() else float(watermark)
-    except ValueError:
-        return None
-    cells = sample(column)
-    return watermark if cells and all(re.match(r"\d{4}", cell) for cell in [watermark, *cells]) else None
-
-
-def _holds_numbers(column: Column) -> bool:
-    return is_numeric(column.type) or (column.numbers is not None and not np.isnan(column.numbers).all())
+            raise QueryError(self._place, error) from None

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from forecomb_db.job.source import ReadingSpec
 from forecomb_db.sources.batch import Reading
+from forecomb_db.sources.notes import QueryNotes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -14,12 +15,19 @@ if TYPE_CHECKING:
 
 @contextmanager
 def read(
-    spec: ReadingSpec, *, store_url: str, since: datetime | None = None, watermark: str | None = None
+    spec: ReadingSpec,
+    *,
+    store_url: str,
+    since: datetime | None = None,
+    watermark: str | None = None,
+    notes: QueryNotes | None = None,
+    unless: str | None = None,
 ) -> Iterator[Reading]:
     """Open a source. Its batches must be taken inside the block, and may raise as they are.
 
     A query or table gives at least the rows with a period from `since` on, and those changed at or after
-    `watermark`. It gives more where the warehouse cannot compare exactly. A file gives every row.
+    `watermark`. It gives more where the warehouse cannot compare exactly, and every row without the `notes`
+    of an earlier read. If its digest is `unless`, SourceUnchanged is raised. A file gives every row.
     """
     if spec.file is not None:
         from forecomb_db.sources.files import read_file
@@ -28,7 +36,7 @@ def read(
     else:
         from forecomb_db.sources.queries import read_query
 
-        with read_query(spec, store_url, since, watermark) as reading:
+        with read_query(spec, store_url, since, watermark, notes, unless) as reading:
             yield reading
 
 

@@ -6,22 +6,15 @@ from typing import Any
 
 import psycopg
 
+from forecomb_db.core.deadline import on_expiry
 from forecomb_db.core.redaction import redact, remember_secret
-from forecomb_db.core.urls import Url
+from forecomb_db.core.urls import KEEPALIVES, Url
 from forecomb_db.errors import ForecombError, InputError
 from forecomb_db.store.schemas import SCHEMA
 
 Connection = psycopg.Connection[tuple[Any, ...]]
 
-# Keep-alives let either end notice a peer that vanished, and with it the job's lock, within two minutes.
-_DEFAULTS = {
-    "connect_timeout": 10,
-    "application_name": "forecomb",
-    "client_encoding": "utf8",
-    "keepalives_idle": 60,
-    "keepalives_interval": 10,
-    "keepalives_count": 6,
-}
+_DEFAULTS = {"connect_timeout": 10, "application_name": "forecomb", "client_encoding": "utf8", **KEEPALIVES}
 
 
 def parse_url(url: str) -> Url:
@@ -64,7 +57,7 @@ def store_errors() -> Iterator[None]:
 def transaction(url: str, *, read_only: bool = False) -> Iterator[Connection]:
     """One transaction, with the tables on the search path. A read-only one sees a single snapshot."""
     mode = "repeatable read, read only" if read_only else "read committed"
-    with store_errors(), connect(url) as connection:
+    with store_errors(), connect(url) as connection, on_expiry(lambda: connection.cancel_safe(timeout=2)):
         connection.execute(
             f"set transaction isolation level {mode}; set local search_path = {SCHEMA}; set local jit = off"
         )

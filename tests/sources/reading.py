@@ -3,6 +3,7 @@
 import math
 
 from forecomb_db.job.source import SourceSpec
+from forecomb_db.sources.notes import QueryNotes
 from forecomb_db.sources.reader import read
 
 
@@ -22,8 +23,11 @@ def rows_of(reading):
     )
 
 
-def read_all(since=None, watermark=None, **keys):
-    with read(SourceSpec(**keys), store_url="", since=since, watermark=watermark) as reading:
+def read_all(since=None, watermark=None, notes=None, **keys):
+    """With a limit and no notes, the source is first read whole to make them, as a first pull would."""
+    if notes is None and (since or watermark):
+        read_all(notes=(notes := QueryNotes()), **keys)
+    with read(SourceSpec(**keys), store_url="", since=since, watermark=watermark, notes=notes) as reading:
         return reading, rows_of(reading)
 
 

@@ -12,10 +12,12 @@ from forecomb_db.runner.pull import unchanged, window
 from forecomb_db.runner.pull.actuals import store_actuals
 from forecomb_db.runner.pull.externals import store_externals
 from forecomb_db.runner.pull.mistakes import check_series_in_common
+from forecomb_db.runner.pull.query_source import QuerySource
 from forecomb_db.runner.pull.series import StoredSeries
 from forecomb_db.runner.pull.stage import Pull
 from forecomb_db.sources.batch import Reading
 from forecomb_db.sources.intake import Spool
+from forecomb_db.sources.notes import SourceUnchanged
 from forecomb_db.sources.reader import read
 from forecomb_db.store.connection import transaction
 from forecomb_db.store.lock import guarded_transaction
@@ -23,21 +25,29 @@ from forecomb_db.store.lock import guarded_transaction
 log = logging.getLogger(__name__)
 
 
-def pull_sources(pull: Pull, stored: StoredJob, checksum: str | None, *, full: bool) -> None:
+def pull_sources(
+    pull: Pull, stored: StoredJob, checksum: str | None, last: unchanged.Receipt | None, *, full: bool
+) -> None:
     job = pull.job
     with transaction(pull.url, read_only=True) as connection:
         series = StoredSeries(connection, pull.job_id)
         since = None if full else window.first_period(connection, pull, stored, series)
+        source = QuerySource.of(connection, pull, checksum, since, last)
     # The sources are read to their end first, so that a slow warehouse keeps no transaction open here.
     with ExitStack() as spools:
-        spool = spools.enter_context(_read(pull, job.source, stored, since, stored.key_columns))
+        try:
+            spool = spools.enter_context(_read(pull, job.source, stored, since, stored.key_columns, source))
+        except SourceUnchanged:
+            assert last is not None
+            pull.repeat(last)
+            return
         if since is None:
             check_series_in_common(pull, spool, series, consent=full)
         extent = series.extent(stored.calendar)
         calendar = spool.choose_calendar(job, extent, partial=since is not None, store_url=pull.url)
         while since is not None and (wider := window.widened(pull, spool, calendar, since, series)) != since:
-            since = wider
-            spool = spools.enter_context(_read(pull, job.source, stored, since, stored.key_columns))
+            since, source = wider, source.widened() if source else None
+            spool = spools.enter_context(_read(pull, job.source, stored, since, stored.key_columns, source))
             calendar = spool.choose_calendar(job, extent, partial=True, store_url=pull.url)
         order = spool.reading.key_columns
         externals = [spools.enter_context(_read(pull, spec, stored, None, order)) for spec in job.external]
@@ -50,6 +60,9 @@ def pull_sources(pull: Pull, stored: StoredJob, checksum: str | None, *, full: b
             pull.warnings += sorted(spool.warnings.union(*(other.warnings for other in externals)))
             # A row that is dated by its period's end may count before the calendar's period has ended.
             by_date = pull.tally["rows_held_back"] and spool.reading.dated_by == "end"
+            if source is not None:
+                checksum = source.checksum
+                source.save(connection, pull)
             receipt = unchanged.Receipt(
                 checksum if series.ids and not by_date else None,
                 pull.open_period(calendar),
@@ -62,14 +75,24 @@ def pull_sources(pull: Pull, stored: StoredJob, checksum: str | None, *, full: b
 
 @contextmanager
 def _read(
-    pull: Pull, spec: SourceSpec | ExternalSpec, stored: StoredJob, since: int | None, order: Sequence[str]
+    pull: Pull,
+    spec: SourceSpec | ExternalSpec,
+    stored: StoredJob,
+    since: int | None,
+    order: Sequence[str],
+    source: QuerySource | None = None,
 ) -> Iterator[Spool]:
     earliest = None
     if since is not None and stored.calendar is not None:
         # A day's margin covers the warehouse's time zone.
         earliest = stored.calendar.start(since) - timedelta(days=1)
     with read(
-        spec, store_url=pull.url, since=earliest, watermark=stored.watermark if earliest else None
+        spec,
+        store_url=pull.url,
+        since=earliest,
+        watermark=stored.watermark if earliest else None,
+        notes=source.notes if source else None,
+        unless=source.last_digest if source else None,
     ) as reading:
         spool = Spool(_with_keys_in_order(reading, order))
     if spec.file:

@@ -36,18 +36,23 @@ class Pull:
             with guarded_transaction(self.url, self.run_id) as connection:
                 delete_unfinished_rebuilds(connection, self.job_id)
         checksum = unchanged.checksum(self.job)
-        same_files = last is not None and checksum is not None and last.checksum == checksum
-        if last and same_files and not full and last.open_period == self.open_period(stored.calendar):
-            self.tally.update(last.tally)
-            self.warnings += last.warnings
-            for note in last.notes:
-                self.say(note)
-            with guarded_transaction(self.url, self.run_id) as connection:
-                unchanged.save_receipt(connection, self.run_id, last)
+        if last is not None and (full or last.open_period != self.open_period(stored.calendar)):
+            last = None
+        if last is not None and checksum is not None and last.checksum == checksum:
+            self.repeat(last)
             return
         from forecomb_db.runner.pull.sources import pull_sources
 
-        pull_sources(self, stored, checksum, full=full)
+        pull_sources(self, stored, checksum, last, full=full)
+
+    def repeat(self, last: unchanged.Receipt) -> None:
+        """Report what the last pull did, whose sources have not changed."""
+        self.tally.update(last.tally)
+        self.warnings += last.warnings
+        for note in last.notes:
+            self.say(note)
+        with guarded_transaction(self.url, self.run_id) as connection:
+            unchanged.save_receipt(connection, self.run_id, last)
 
     @property
     def ids(self) -> dict[str, int]:

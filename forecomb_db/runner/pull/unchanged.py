@@ -39,10 +39,13 @@ class Receipt:
 
 
 def checksum(job: JobSpec) -> str | None:
-    """Of the job's keys and the bytes of its files. None if it reads anything but ordinary files."""
+    """Of the job's keys and the bytes of its files. None if anything but `[source]` is no ordinary file.
+
+    A receipt adds the digest of a source query's result: see `QuerySource`.
+    """
     keys = job.model_dump(mode="json", exclude_unset=True)
     digest = hashlib.sha256(json.dumps(keys, sort_keys=True).encode())
-    for source in _sources(keys):
+    for source in _sources(keys if job.source.file else keys | {"source": None}):
         try:
             if source.get("file") is None or not (path := Path(source["file"])).is_file():
                 return None

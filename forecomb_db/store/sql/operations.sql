@@ -76,6 +76,10 @@ order by id desc limit 1
 -- name: job_health
 -- For those who run stage by stage, the score stage completes a run, and each stage mends its own failure.
 select j.id, j.name as job, period_start(j, j.last_period) as last_period,
+       period_start(j, j.last_period + 1) as last_period_end, j.period_length, last.definition,
+       (select started_at from runs where job_id = j.id and status = 'succeeded' and coalesce(stage, 'pull') = 'pull'
+        order by id desc limit 1) as last_pull_at,
+       (select beat_at from heartbeats where job = j.name) as beat_at, now() as read_at,
        last.id as run_id, last.status, last.stage, last.started_at, last.finished_at, last.error,
        last.definition #>> '{schedule,cron}' as cron, last.definition ->> 'timezone' as timezone,
        complete.started_at as complete_started_at, complete.finished_at as complete_finished_at,
@@ -101,7 +105,7 @@ left join lateral (
     select * from runs where job_id = j.id and status = 'succeeded' and coalesce(stage, 'score') = 'score'
     order by id desc limit 1
 ) complete on true
-where j.name is not null and not j.archived
+where j.name = coalesce(%(name)s, j.name) and not j.archived
 order by j.name
 
 -- name: series_counts
@@ -117,3 +121,32 @@ from progress p
 join series s on s.id = p.series_id
 group by s.job_id, p.fingerprint
 order by s.job_id, max(p.run_id) desc
+
+-- name: query_notes
+select query_notes from jobs where id = %(job)s
+
+-- name: save_query_notes
+update jobs set query_notes = %(notes)s where id = %(job)s and query_notes is distinct from %(notes)s
+
+-- name: reported_state
+select reported_state from jobs where name = %(name)s
+
+-- name: set_reported_state
+update jobs set reported_state = %(state)s where name = %(name)s and coalesce(reported_state, 'ok') <> %(state)s
+
+-- name: beat
+insert into heartbeats select unnest(%(jobs)s::text[]), now()
+on conflict (job) do update set beat_at = excluded.beat_at
+
+-- name: forget_heartbeats
+delete from heartbeats where job = any(%(jobs)s)
+
+-- name: fail_run
+update runs set status = 'failed', error = %(error)s, finished_at = started_at + %(lasted)s
+where id = %(run)s and status = 'running'
+
+-- name: end_lock_holder
+select pg_terminate_backend(l.pid)
+from pg_locks l join pg_database d on d.oid = l.database and d.datname = current_database()
+where l.locktype = 'advisory' and l.mode = 'ExclusiveLock' and l.granted
+  and (l.classid, l.objid, l.objsubid) = (%(space)s::integer::oid, %(run)s::integer::oid, 2)
