@@ -4,8 +4,10 @@ COPY pyproject.toml constraints.txt README.md LICENSE ./
 COPY alembic alembic
 COPY jobs jobs
 COPY forecomb_db forecomb_db
+# For a warehouse other than PostgreSQL, such as: --build-arg DRIVERS=pymysql
+ARG DRIVERS=""
 RUN python -m venv /opt/forecomb \
-    && /opt/forecomb/bin/pip install --no-cache-dir --constraint constraints.txt .
+    && /opt/forecomb/bin/pip install --no-cache-dir --constraint constraints.txt . $DRIVERS
 
 FROM python:3.11-slim
 RUN useradd --create-home --uid 1000 forecomb && install --directory --owner forecomb /var/cache/forecomb

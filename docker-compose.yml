@@ -21,11 +21,17 @@ services:
     restart: unless-stopped
 
   scheduler:
-    build: .
+    build:
+      context: .
+      args:
+        DRIVERS: ${DRIVERS:-}
     command: [serve, /jobs/example.toml, --listen, "0.0.0.0:9187", --log-format, json]
     environment:
       FORECOMB_DATABASE_URL: postgresql://forecomb@db/forecomb
       PGPASSWORD: ${FORECOMB_PASSWORD:?set FORECOMB_PASSWORD in .env}
+      # Job files see only the variables that are listed here. Give their values in .env.
+      WAREHOUSE_URL: ${WAREHOUSE_URL:-}
+      WEBHOOK_URL: ${WEBHOOK_URL:-}
     ports:
       - 127.0.0.1:9187:9187
     volumes:

@@ -12,6 +12,7 @@ from forecomb_db.job.job import Job
 from forecomb_db.runner.catalogue import remembered_keys, run_row
 from forecomb_db.runner.rebuild import rebuild_job
 from forecomb_db.runner.run import STAGES, RunOptions, run_job
+from forecomb_db.runner.webhook import reporting_outage
 from forecomb_db.store.location import Location
 from forecomb_db.store.migrate import upgrade
 from forecomb_db.store.views import read_view
@@ -61,7 +62,9 @@ class Store:
             raise InputError("give a number of local workers or a cluster, not both")
         if rebuild and stage is not None:
             raise InputError("a rebuild runs every stage, so it cannot be given one")
-        moment, url = _moment(as_of), self.url
+        moment = _moment(as_of)
+        with reporting_outage(job._spec):
+            url = self.url
         spec = job._continuing(remembered_keys(url, job.name)) if job._data_file else job._spec
         if moment is not None and moment.tzinfo is None:
             moment = moment.replace(tzinfo=ZoneInfo(spec.timezone))

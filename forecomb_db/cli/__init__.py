@@ -24,6 +24,7 @@ from forecomb_db.cli import (
     status,
 )
 from forecomb_db.cli.terminal import allow_any_text, start_logging, stop_progress
+from forecomb_db.core.deadline import allow_ending_the_process
 from forecomb_db.core.redaction import redact
 from forecomb_db.errors import ForecombError
 
@@ -76,6 +77,7 @@ def main() -> None:
     # Before numpy loads: processes fill the cores, and idle BLAS threads would only spin beside them.
     os.environ.setdefault("OMP_NUM_THREADS", "1")
     allow_any_text()
+    allow_ending_the_process()
     start_logging()
     # Unwinding, as on Ctrl-C, records the run as interrupted and releases the embedded server.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))

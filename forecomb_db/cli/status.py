@@ -16,7 +16,9 @@ if TYPE_CHECKING:
 
 def status(
     as_json: Annotated[bool, typer.Option("--json", help="Print a JSON list, one object a job.")] = False,
-    check: Annotated[bool, typer.Option("--check", help="Exit with 1 if a job is late or failing.")] = False,
+    check: Annotated[
+        bool, typer.Option("--check", help="Exit with 1 if a job is failing, late, unserved or frozen.")
+    ] = False,
     db: Database = None,
 ) -> None:
     """Show each job's last run, freshness, pending work and problems."""
@@ -30,7 +32,7 @@ def status(
         _print_jobs(jobs)
     else:
         print("No job has run in this store yet.")
-    if check and any(job.late or job.failing for job in jobs):
+    if check and any(job.needs_attention for job in jobs):
         raise typer.Exit(1)
 
 
@@ -52,7 +54,7 @@ def _print_jobs(jobs: "list[JobHealth]") -> None:
         for job in jobs
     ]
     print_table(list(rows[0]), [list(row.values()) for row in rows])
-    notes = [(job.job, note) for job in jobs for note in (job.error, job.warning) if note]
+    notes = [(job.job, note) for job in jobs for note in (job.error, *job.notices, job.warning) if note]
     if notes:
         print()
         print_table(["job", "message"], notes)

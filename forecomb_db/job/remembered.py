@@ -36,7 +36,7 @@ def _may_be_secret(value: Any, key: str = "") -> bool:
         return any(_may_be_secret(inner, name) for name, inner in value.items())
     if isinstance(value, list):
         return any(map(_may_be_secret, value))
-    if key == "url":
+    if key in ("url", "webhook"):
         return not re.fullmatch(r"\$\{\w+\}", str(value))
     # Nor can the store's JSON hold a NUL.
     return isinstance(value, str) and (redact(value) != value or "\0" in value)

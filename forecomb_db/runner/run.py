@@ -20,6 +20,8 @@ from forecomb_db.runner.cluster import ClusterWorkers, require_dask
 from forecomb_db.runner.passes import Passes
 from forecomb_db.runner.pull import Pull
 from forecomb_db.runner.shard import Tally
+from forecomb_db.runner.timeout import within_timeout
+from forecomb_db.runner.webhook import reporting
 from forecomb_db.runner.workers import LocalWorkers, Workers
 from forecomb_db.store.connection import transaction
 from forecomb_db.store.context import Run
@@ -63,16 +65,17 @@ def run_locked(url: str, job: JobSpec, options: RunOptions, lock: JobLock) -> in
         finished = started + timedelta(seconds=time.monotonic() - stopwatch)
         runner.record(status=status, error=error, finished_at=finished)
 
-    try:
-        runner.work(started)
-    except BaseException as error:
-        with suppress(ForecombError):  # if the store is gone, the next run marks this one as interrupted
-            if isinstance(error, Exception):
-                record("failed", redact(str(error) if isinstance(error, ForecombError) else repr(error)))
-            else:
-                record("interrupted", "the runner was told to stop")
-        raise
-    record("succeeded")
+    with reporting(url, job, runner.run_id):
+        try:
+            within_timeout(url, job, runner.run_id, lambda: runner.work(started))
+        except BaseException as error:
+            with suppress(ForecombError):  # if the store is gone, the next run marks this one as interrupted
+                if isinstance(error, Exception):
+                    record("failed", redact(str(error) if isinstance(error, ForecombError) else repr(error)))
+                else:
+                    record("interrupted", "the runner was told to stop")
+            raise
+        record("succeeded")
     return runner.run_id
 
 

@@ -16,6 +16,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from forecomb_db.core.arrays import Floats, Ints
+from forecomb_db.core.deadline import TimeIsUp, exit_in, on_expiry, seconds_left
 
 Result = TypeVar("Result")
 Work = Callable[[Any, Any, Any], Result]
@@ -97,7 +98,10 @@ class LocalWorkers:
         from loky import ProcessPoolExecutor
 
         self._pool = ProcessPoolExecutor(
-            self.count - 1, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD
+            self.count - 1,
+            initializer=_follow_parent,
+            initargs=(os.getpid(), seconds_left()),
+            env=_ONE_THREAD,
         )
         self._started = [self._pool.submit(_warm_up) for _ in range(self.count - 1)]
 
@@ -133,7 +137,9 @@ class LocalWorkers:
                 if own is not None:
                     finished.put((own, self.call(function, run, own.content, shared)))
                 for _ in range(max(finished.qsize(), 1)):
-                    if isinstance(outcome := finished.get(), BaseException):
+                    with on_expiry(lambda: finished.put(TimeIsUp())):
+                        outcome = finished.get()
+                    if isinstance(outcome, BaseException):
                         raise outcome
                     left -= 1
                     yield outcome
@@ -159,7 +165,7 @@ def _warm_up() -> None:
     import forecomb_db.runner.shard  # noqa: F401
 
 
-def _follow_parent(parent: int) -> None:
+def _follow_parent(parent: int, time_left: float | None) -> None:
     """Leave Ctrl-C to the runner, and never outlive it."""
 
     def watch() -> None:
@@ -168,4 +174,6 @@ def _follow_parent(parent: int) -> None:
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if time_left is not None:
+        exit_in(time_left + 1)  # compiled code can keep `watch` from running
     threading.Thread(target=watch, daemon=True).start()

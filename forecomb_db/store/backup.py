@@ -52,6 +52,7 @@ def back_up(url: str, path: Path) -> Manifest:
         with transaction(url, read_only=True) as connection:
             if (found := migrate.stored_format(connection)) is None:
                 raise InputError("there is no store in this database, so there is nothing to back up")
+            query(connection, "lift_timeouts")
             connection.execute("set local statement_timeout = 0")
             with (
                 replacing(path, private=True) as file,

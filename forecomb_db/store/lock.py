@@ -8,7 +8,7 @@ the run's lock before it commits, so a runner that lost it, or its orphaned work
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 import psycopg
@@ -39,7 +39,7 @@ class JobLock:
                 stage=stage,
                 definition=Jsonb(definition),
             )
-            query(self._holder, "try_lock", space=RUN_LOCKS, key=run_id)
+            _try_lock(self._holder, RUN_LOCKS, run_id)
         return run_id
 
     def close_dead_runs(self) -> None:
@@ -49,7 +49,7 @@ class JobLock:
     def extended_to(self, job_id: int) -> "JobLock":
         """Also hold a job that nobody else can know of yet."""
         with store_errors():
-            query(self._holder, "try_lock", space=JOB_LOCKS, key=job_id)
+            _try_lock(self._holder, JOB_LOCKS, job_id)
         return JobLock(self._url, self._holder, job_id)
 
     @contextmanager
@@ -71,7 +71,7 @@ def job_lock(url: str, name: str) -> Iterator[JobLock]:
         holder.execute(f"set local search_path = {SCHEMA}; set local jit = off")
         query(holder, "lift_timeouts")
         deadline = time.monotonic() + PATIENCE_SECONDS
-        while not row(holder, "try_lock", space=JOB_LOCKS, key=job_id)[0]:
+        while not _try_lock(holder, JOB_LOCKS, job_id):
             if time.monotonic() > deadline:
                 raise JobBusyError(f"another runner holds the job {name!r}")
             time.sleep(0.1)
@@ -84,6 +84,22 @@ def job_lock(url: str, name: str) -> Iterator[JobLock]:
             # Ending the transaction frees the locks at once, and lets a pooler keep the connection.
             with suppress(psycopg.Error):
                 holder.rollback()
+
+
+def _try_lock(holder: Connection, space: int, key: int) -> bool:
+    (taken,) = row(holder, "try_lock", space=space, key=key)
+    # A statement with parameters keeps its snapshot until the next statement, which would hold back VACUUM in
+    # the whole database for as long as the run lasts. One without parameters keeps none.
+    holder.execute("select 1")
+    return bool(taken)
+
+
+def fail_stuck_run(url: str, run_id: int, error: str, lasted: timedelta) -> None:
+    """From outside its runner, which then stores nothing more. The job is freed for the next run."""
+    with transaction(url) as connection:
+        query(connection, "fail_run", run=run_id, error=error, lasted=lasted)
+    with transaction(url) as connection:
+        query(connection, "end_lock_holder", space=RUN_LOCKS, run=run_id)
 
 
 def open_runs(url: str) -> dict[str, tuple[int, bool]]:

@@ -9,7 +9,7 @@ import psycopg
 
 from forecomb_db.errors import ForecombError
 from forecomb_db.store.connection import Connection, connect, reason, transaction
-from forecomb_db.store.queries import row
+from forecomb_db.store.queries import query, row
 from forecomb_db.store.schemas import SCHEMA, VIEW_SCHEMA
 
 _PACKAGE = Path(__file__).parents[1]
@@ -78,6 +78,7 @@ def _prepare(connection: Connection) -> None:
         raise ForecombError(f"the store needs PostgreSQL 15 or later, not {version // 10000}")
     # Whoever waited for the lock must see what its holder did, whatever the server's default level.
     connection.execute("set transaction isolation level read committed; set local statement_timeout = 0")
+    query(connection, "lift_timeouts")
     connection.execute(f"select pg_advisory_xact_lock({MIGRATION_LOCK})")
     stored_format(connection)
     for schema in (SCHEMA, VIEW_SCHEMA):

@@ -1,6 +1,7 @@
 """Roles that can read and cannot write."""
 
 import logging
+import re
 from contextlib import closing, suppress
 
 import psycopg
@@ -47,7 +48,8 @@ def add_reader(url: str, name: str, password: str) -> bool:
         if stored_format(connection) is None:
             raise ForecombError("there is no store in this database yet. Run `forecomb db upgrade` first.")
         try:
-            return _add_reader(connection, name, password)
+            ours = _add_reader(connection, name, password)
+            connection.commit()  # a hosted service may judge the role only now
         except psycopg.errors.ReservedName as error:
             raise InputError(reason(error)) from None
         except psycopg.errors.InsufficientPrivilege as error:
@@ -55,6 +57,16 @@ def add_reader(url: str, name: str, password: str) -> bool:
                 f"the reader could not be added: {reason(error)}. Connect as an administrator, or have one "
                 "create the role and then run this command again."
             ) from None
+        except psycopg.Error as error:
+            if not re.search(r"plain[- ]?text|hashed password|encrypted password", str(error), re.IGNORECASE):
+                raise
+            role = sql.Identifier(name).as_string(connection)
+            raise ForecombError(
+                "this server, like Neon, takes only plain passwords, and forecomb sends only a hash. Run "
+                f"`create role {role} login password '…'` there, and then this command again: the role keeps "
+                "its password."
+            ) from None
+    return ours
 
 
 def _add_reader(connection: Connection, name: str, password: str) -> bool:

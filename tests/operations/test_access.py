@@ -8,7 +8,7 @@ import psycopg
 import pytest
 
 from forecomb_db import ForecombError, InputError, Store
-from forecomb_db.store import migrate
+from forecomb_db.store import migrate, readers
 from forecomb_db.store.connection import connect, parse_url
 from forecomb_db.store.embedded import EmbeddedServer
 from forecomb_db.store.health import read_health
@@ -214,3 +214,25 @@ def test_start_with_a_port_shows_a_password_once(home, capsys):
     command("db", "stop")
     with Store() as store:
         assert store.read("runs").empty and server.tcp_url is None
+
+
+def test_a_server_that_takes_only_plain_passwords_gets_advice_that_works(server, monkeypatch):
+    add = readers._add_reader
+
+    def refused_at_commit(connection, name, password):
+        connection.execute(
+            """create table plane (n int);
+            create function refuse() returns trigger language plpgsql as
+            $$ begin raise 'Neon only supports being given plaintext passwords'; end $$;
+            create constraint trigger sync after insert on plane initially deferred
+            for each row execute function refuse();
+            insert into plane values (1)"""
+        )
+        return add(connection, name, password)
+
+    with monkeypatch.context() as patch, pytest.raises(ForecombError, match="only plain passwords") as caught:
+        patch.setattr(readers, "_add_reader", refused_at_commit)
+        add_reader(server.url, "on neon", "made-up")
+    sql(server.url, str(caught.value).split("`")[1].replace("…", "chosen"))
+    assert not add_reader(server.url, "on neon", "made-up")
+    assert ask(login(server.tcp_url, "on neon", "chosen"), "select count(*) from series") == [(3,)]

@@ -167,3 +167,18 @@ def test_an_older_program_refuses_a_newer_store_and_its_backup(database_url, sto
 def test_a_target_that_cannot_be_looked_at_gets_a_clear_message(store, tmp_path):
     with pytest.raises(InputError, match=r"cannot write .*: file name too long"):
         back_up(store.url, tmp_path / ("x" * 300))
+
+
+def test_a_restore_and_a_backup_outlast_a_transaction_timeout(saved, newest_server, tmp_path, monkeypatch):
+    def slowed(function):
+        def call(connection, archive, table, columns):
+            connection.execute("select pg_sleep(%s)", [1.1 if table == "jobs" else 0])
+            return function(connection, archive, table, columns)
+
+        return call
+
+    for name in ("_load", "_save"):
+        monkeypatch.setattr(backup, name, slowed(getattr(backup, name)))
+    administer(newest_server, "alter database postgres set transaction_timeout = '1s'")
+    restored = restore(newest_server, saved[1])
+    assert back_up(newest_server, tmp_path / "again.zip").rows == restored.rows

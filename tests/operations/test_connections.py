@@ -6,6 +6,7 @@ import signal
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from datetime import UTC, datetime
 
 import psycopg
 import pytest
@@ -16,6 +17,7 @@ from forecomb_db.store.backup import back_up
 from forecomb_db.store.connection import connect, parse_url
 from forecomb_db.store.embedded import EmbeddedServer
 from forecomb_db.store.health import read_health
+from forecomb_db.store.lock import job_lock
 from tests.operations.helpers import daemon_folder, job_file, last_shard_stalled, statuses, until
 from tests.support import assert_same_numbers, sql
 
@@ -34,6 +36,19 @@ def test_a_runner_that_lost_its_lock_cannot_commit(store, tmp_path):
     with pytest.raises(ForecombError, match="lost its hold"):
         run.result()
     assert "s2" not in set(store.read("forecasts").series)
+
+
+def test_vacuum_works_during_a_run(store):
+    url = store.url
+    sql(url, "create schema mine; create table mine.rows as select generate_series(1, 1000)")
+    with job_lock(url, "sales") as lock, connect(url) as connection:
+        lock.start_run(datetime.now(UTC), None, {})
+        connection.autocommit = True
+        held = f"select backend_xmin from pg_stat_activity where pid in ({LOCK_HOLDERS})"
+        assert connection.execute(held).fetchall() == [(None,)]
+        connection.execute("delete from mine.rows")
+        size = "vacuum mine.rows", "select pg_relation_size('mine.rows')"
+        until(lambda: [connection.execute(statement) for statement in size][1].fetchone() == (0,))
 
 
 def test_a_crash_of_the_database_in_a_write_leaves_nothing_half_written(home, store, tmp_path):

@@ -42,6 +42,11 @@ def test_the_services_fit_together_and_hold_no_password():
     assert all(port.startswith("127.0.0.1:") for port in DATABASE["ports"] + SCHEDULER["ports"])
 
 
+def test_the_scheduler_gets_every_variable_that_the_example_jobs_use():
+    used = {name for job in ROOT.glob("jobs/*.toml") for name in re.findall(r"\$\{(\w+)\}", job.read_text())}
+    assert "WAREHOUSE_URL" in used <= set(SCHEDULER["environment"])
+
+
 def test_the_build_gets_every_file_that_the_wheel_needs():
     lines = re.findall(r"^COPY (?!--from)(.*) \S+$", DOCKERFILE, re.MULTILINE)
     copied = {name for line in lines for name in line.split()}

@@ -64,7 +64,7 @@ def test_a_failing_job_does_not_stop_the_others(home, tmp_path):
         metrics = get(port, "/metrics")[1]
         assert served.terminate() == 0
     for line in ('failing{name="broken"} 1', 'failing{name="sales"} 0', 'series{name="sales"} 3'):
-        assert f"\nforecomb_job_{line}\n" in metrics
+        assert f"\nforecomb_job_{line}.0\n" in metrics
     entries = [json.loads(line) for line in served.log.splitlines()]
     assert {entry["job"] for entry in entries if entry["level"] == "error"} == {"broken"}
     assert [entry["job"] for entry in entries if "run_id" in entry] == ["sales"]
@@ -79,6 +79,17 @@ def test_two_schedulers_make_one_catch_up_run_after_three_missed_ticks(store, tm
     with scheduler(store.url, path), scheduler(store.url, path):
         until(lambda: rests() == 2)
     assert statuses(store.url) == ["succeeded"] * 2
+
+
+def test_a_job_that_waits_for_a_slot_says_so_and_has_a_heartbeat(store, tmp_path, rests, caplog, monkeypatch):
+    monkeypatch.setattr(service, "RUNS_AT_ONCE", 0)
+    beating = "select job from forecomb_store.heartbeats"
+    with scheduler(store.url, job_file(tmp_path)) as running:
+        until(lambda: "The job is due, and has waited" in caplog.text)
+        assert sql(store.url, beating) == [("sales",)]
+        running._keepers[0]._slots.release()
+        until(rests)
+    assert (statuses(store.url), sql(store.url, beating)) == (["succeeded"], [])
 
 
 def test_a_tick_noticed_late_still_runs(store, tmp_path, rests):
@@ -186,7 +197,7 @@ def test_health_fails_without_the_store_or_the_scheduler(store, tmp_path):
     with closing(Monitor(("127.0.0.1", 0), nowhere, lambda: True)) as monitor:
         port = monitor.server_address[1]
         assert get(port, "/healthz") == (503, "the store cannot be reached\n")
-        assert "\nforecomb_store_up 0\n" in get(port, "/metrics")[1]
+        assert "\nforecomb_store_up 0.0\n" in get(port, "/metrics")[1]
     with closing(Monitor(("127.0.0.1", 0), Location(store.url), lambda: False)) as monitor:
         assert get(monitor.server_address[1], "/healthz")[0] == 503
 

@@ -9,6 +9,7 @@ import threading
 import time
 from typing import TYPE_CHECKING
 
+from forecomb_db.core.deadline import allow_ending_the_process
 from forecomb_db.errors import ForecombError, JobBusyError
 from forecomb_db.runner.scheduler.logs import log_lines
 
@@ -23,6 +24,7 @@ STOP_SECONDS = 5.0
 
 def main() -> int:
     log_lines(as_json=True)
+    allow_ending_the_process()
     url, job, workers = pickle.load(sys.stdin.buffer)
     signal.signal(signal.SIGTERM, _stop)
     threading.Thread(target=_follow_scheduler, daemon=True).start()
@@ -40,17 +42,17 @@ def main() -> int:
 
 
 def _run_if_due(url: str, job: "JobSpec", workers: int | None) -> None:
+    from forecomb_db.runner.catalogue import run_row
     from forecomb_db.runner.run import RunOptions, run_locked
     from forecomb_db.runner.scheduler.due import is_due
     from forecomb_db.store.lock import job_lock
-    from forecomb_db.store.views import read_view
 
     with job_lock(url, job.name) as lock:
         if not is_due(url, job):
             return
         log.info("The run has started.")
         run_id = run_locked(url, job, RunOptions(workers=workers), lock)
-    (run,) = read_view(url, "runs", {"run_id": run_id}).to_dict("records")
+    run = run_row(url, run_id)
     log.info(
         "Run %(run_id)d succeeded: %(actuals_new)d new actuals, %(actuals_revised)d revised, "
         "%(rows_held_back)d rows held back, %(published_forecasts)d forecasts published, "

@@ -4,12 +4,16 @@ import logging
 import re
 import socket
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from socketserver import ThreadingTCPServer
 from typing import Any
+
+from prometheus_client import generate_latest
+from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.registry import Collector
 
 from forecomb_db.errors import ForecombError, InputError
 from forecomb_db.store.connection import transaction
@@ -21,6 +25,8 @@ log = logging.getLogger(__name__)
 _GAUGES: dict[str, tuple[str, Callable[[JobHealth], float | datetime | None]]] = {
     "failing": ("1 if the job's last run failed or was interrupted.", lambda job: job.failing),
     "late": ("1 if a scheduled run is overdue.", lambda job: job.late),
+    "unserved": ("1 if the job's scheduler has died.", lambda job: job.unserved),
+    "frozen": ("1 if the source's newest period is too far behind.", lambda job: job.frozen),
     "running": ("1 while a run is under way.", lambda job: job.last_run.status == "running"),
     "last_run_timestamp_seconds": ("When the last run began.", lambda job: job.last_run.started_at),
     "last_run_duration_seconds": (
@@ -50,23 +56,22 @@ def parse_address(text: str) -> tuple[str, int]:
 
 def metrics(jobs: Sequence[JobHealth] | None) -> str:
     """Prometheus's text format. None stands for a store that did not answer."""
-    lines = [
-        *_heading("forecomb_store_up", "1 if the store answered."),
-        f"forecomb_store_up {jobs is not None:d}",
-    ]
-    for name, (meaning, measure) in _GAUGES.items():
-        lines += _heading(f"forecomb_job_{name}", meaning)
-        for job in jobs or []:
-            if (value := measure(job)) is not None:
-                # Prometheus keeps the label `job` for itself.
-                label = job.job.replace("\\", r"\\").replace('"', r"\"")
-                number = value.timestamp() if isinstance(value, datetime) else value
-                lines.append(f'forecomb_job_{name}{{name="{label}"}} {number:.15g}')
-    return "\n".join(lines) + "\n"
+    return generate_latest(_Gauges(jobs)).decode()
 
 
-def _heading(name: str, meaning: str) -> list[str]:
-    return [f"# HELP {name} {meaning}", f"# TYPE {name} gauge"]
+class _Gauges(Collector):
+    def __init__(self, jobs: Sequence[JobHealth] | None) -> None:
+        self._jobs = jobs
+
+    def collect(self) -> Iterator[GaugeMetricFamily]:
+        yield GaugeMetricFamily("forecomb_store_up", "1 if the store answered.", self._jobs is not None)
+        for name, (meaning, measure) in _GAUGES.items():
+            # Prometheus keeps the label `job` for itself.
+            gauge = GaugeMetricFamily(f"forecomb_job_{name}", meaning, labels=["name"])
+            for job in self._jobs or []:
+                if (value := measure(job)) is not None:
+                    gauge.add_metric([job.job], value.timestamp() if isinstance(value, datetime) else value)
+            yield gauge
 
 
 class Monitor(ThreadingTCPServer):

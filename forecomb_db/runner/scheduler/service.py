@@ -4,8 +4,8 @@ import logging
 import os
 import threading
 import time
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 
 from apscheduler.schedulers.background import BackgroundScheduler
@@ -16,7 +16,9 @@ from forecomb_db.job.schedule import Timetable
 from forecomb_db.job.spec import JobSpec
 from forecomb_db.runner.scheduler.child import STOP_SECONDS
 from forecomb_db.runner.scheduler.due import is_due, timetable_of
+from forecomb_db.runner.scheduler.heartbeat import Heartbeat
 from forecomb_db.runner.scheduler.process import RunProcess
+from forecomb_db.runner.webhook import report, report_outage
 from forecomb_db.store.location import Location
 from forecomb_db.store.lock import job_lock, open_runs
 
@@ -25,6 +27,7 @@ log = logging.getLogger(__name__)
 FIRST_RETRY_SECONDS, LONGEST_RETRY_SECONDS = 10.0, 3600.0
 BUSY_SECONDS = 10.0
 HEARTBEAT_SECONDS = 15.0
+WAITING_NOTICE_SECONDS = 600.0
 RUNS_AT_ONCE = max(4, os.cpu_count() or 1)
 
 
@@ -42,7 +45,7 @@ class _Ticks(BaseTrigger):
 
 class Scheduler:
     def __init__(self, location: Location, jobs: Sequence[JobSpec], workers: int | None) -> None:
-        self._location = location
+        self._heartbeat = Heartbeat(location, [job.name for job in jobs])
         self._stopping = threading.Event()
         slots = threading.Semaphore(RUNS_AT_ONCE)
         self._keepers = [_Keeper(location, job, workers, slots, self._stopping) for job in jobs]
@@ -62,6 +65,7 @@ class Scheduler:
             self._timer.add_job(keeper.wake.set, _Ticks(timetable_of(keeper.job)))
         # This also makes the timer look at the clock, which may have jumped while the machine slept.
         self._timer.add_job(self._beat, "interval", seconds=HEARTBEAT_SECONDS)
+        self._heartbeat.beat()
         self._timer.start()
         for keeper in self._keepers:
             keeper.start()
@@ -82,13 +86,12 @@ class Scheduler:
                 keeper.join(deadline - time.monotonic())
         if self._timer.running:
             self._timer.shutdown()
+            self._heartbeat.close()
 
     def _beat(self) -> None:
         self._last_beat = time.monotonic()
-        try:
-            self._location.open()  # restarts an embedded server that died
-        except ForecombError as error:
-            log.error("%s", error)
+        if self.alive:
+            self._heartbeat.beat()
 
 
 class _Keeper(threading.Thread):
@@ -108,6 +111,7 @@ class _Keeper(threading.Thread):
         self._location, self._workers, self._slots, self._stopping = location, workers, slots, stopping
         self._log = logging.LoggerAdapter(log, {"job": job.name})
         self._failures = 0
+        self._outage_reported = False
 
     def run(self) -> None:
         while not self._stopping.is_set():
@@ -123,6 +127,11 @@ class _Keeper(threading.Thread):
         except Exception as error:
             self._log.error("%s", error, exc_info=not isinstance(error, ForecombError))
             status = ForecombError.exit_status
+            self._outage_reported = self._outage_reported or report_outage(self.job, error)
+        else:
+            if self._outage_reported:
+                report(self._location.url, self.job.name, self.job.webhook, after_outage=True)
+            self._outage_reported = False
         if self._stopping.is_set():
             return None
         if status == JobBusyError.exit_status:
@@ -139,6 +148,21 @@ class _Keeper(threading.Thread):
         self._log.warning("Trying again in %.0f s.", min(delay, (tick - now).total_seconds()))
         return delay
 
+    @contextmanager
+    def _slot(self) -> Iterator[None]:
+        since, patience = time.monotonic(), 0.0
+        while not self._slots.acquire(timeout=patience):
+            self._log.warning(
+                "The job is due, and has waited %.0f s for one of the %d runs under way to end.",
+                time.monotonic() - since,
+                RUNS_AT_ONCE,
+            )
+            patience = WAITING_NOTICE_SECONDS
+        try:
+            yield
+        finally:
+            self._slots.release()
+
     def _run_if_due(self) -> int:
         # These two looks only save starting a process, which looks again under the job's lock.
         url = self._location.open()
@@ -146,7 +170,7 @@ class _Keeper(threading.Thread):
             return 0
         if open_runs(url).get(self.job.name, (0, False))[1]:
             return JobBusyError.exit_status
-        with self._slots:
+        with self._slot():
             with self.launching:
                 if self._stopping.is_set():
                     return 0

@@ -41,7 +41,9 @@ insert into jobs (rebuild_of) values (%(job)s) returning id
 select id from jobs where rebuild_of = %(job)s
 
 -- name: finish_rebuild
-update jobs set name = %(name)s, rebuild_of = null where id = %(job)s
+update jobs j
+set name = %(name)s, rebuild_of = null, reported_state = (select reported_state from jobs where id = j.rebuild_of)
+where id = %(job)s
 
 -- name: has_series
 select exists (select from series where job_id = %(job)s)
