@@ -3,7 +3,7 @@
 import json
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,10 +14,12 @@ from forecomb_db.core.arrays import Floats, stable_hash
 from forecomb_db.core.calendar import Calendar
 from forecomb_db.core.options import Options, suggestion, validated
 from forecomb_db.core.panel import Panel
+from forecomb_db.core.regressors import Column
 from forecomb_db.core.spans import Spans
 from forecomb_db.errors import InputError
 from forecomb_db.job.defaults import defaults_for
 from forecomb_db.job.ignore import Ignored
+from forecomb_db.job.source import listed
 from forecomb_db.job.spec import Count, JobSpec, Method, Name
 from forecomb_db.models.registry import make_model
 from forecomb_db.models.replay import Replay
@@ -78,6 +80,24 @@ class Plan:
     zero_run: int
     scale_lag: int
     retention: int | None
+    has_regressors: bool = False
+    """Or attributes, or holidays."""
+    regressors: tuple[str, ...] = ()
+    attributes: tuple[str, ...] = ()
+    holidays: bool = False
+    regressors_fingerprint: int = 0
+    """What a model learnt across series holds only for the regressors, attributes and holidays that it had."""
+
+    def with_columns(self, regressors: Sequence[Column], attributes: Sequence[Column]) -> "Plan":
+        """With the columns that the sources gave. The job need not name them all."""
+        return replace(
+            self,
+            regressors=tuple(column.name for column in regressors),
+            attributes=tuple(column.name for column in attributes),
+            regressors_fingerprint=stable_hash(
+                self.regressors_fingerprint, json.dumps([regressors, attributes])
+            ),
+        )
 
     @cached_property
     def members(self) -> tuple[str, ...]:
@@ -252,4 +272,9 @@ def _resolve(job: JobSpec, calendar: Calendar, externals: Sequence[str]) -> Plan
         zero_run=zero_run_of(job, calendar),
         scale_lag=(round(seasons[0]) if seasons else 1) if lag == "season" else lag,
         retention=job.retention.periods if job.retention else None,
+        has_regressors=job.has_regressors,
+        regressors=listed(job.source.regressors),
+        attributes=listed(job.source.attributes),
+        holidays=bool(job.holidays),
+        regressors_fingerprint=stable_hash(job.holidays) if job.holidays else 0,
     )

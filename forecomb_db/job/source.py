@@ -115,6 +115,18 @@ class SourceSpec(ReadingSpec):
     settle: str = "0d"
     lookback: int | None = Field(None, ge=1, strict=True)
     updated_at: str | None = Field(None, min_length=1)
+    regressors: str | tuple[str, ...] | None = None
+    attributes: str | tuple[str, ...] | None = None
+
+    _holiday_column: str | None = PrivateAttr(None)
+
+    @property
+    def holiday_column(self) -> str | None:
+        """The column that the job's `holidays` names. It is read like an attribute."""
+        return self._holiday_column
+
+    def read_holidays_from(self, column: str) -> None:
+        self._holiday_column = column
 
     @field_validator("settle")
     @classmethod

@@ -17,6 +17,7 @@ from forecomb_db.core.frequencies import FISCAL, checked_frequency, checked_mont
 from forecomb_db.core.options import Options, suggestion
 from forecomb_db.core.redaction import MASK
 from forecomb_db.job.ignore import IgnoreSpec
+from forecomb_db.job.regressors import HolidayColumn, RegressorSpec, checked_holidays
 from forecomb_db.job.schedule import ScheduleSpec
 from forecomb_db.job.source import ExternalSpec, PeriodHints, ReadingSpec, SourceSpec
 from forecomb_db.job.values import VARIABLE, TimeLimit
@@ -67,7 +68,9 @@ class JobSpec(Options):
     timeout: TimeLimit = "24h"
     frozen_after: TimeLimit | None = None
     webhook: str | None = Field(None, repr=False)
+    holidays: Annotated[str | list[str] | HolidayColumn | None, BeforeValidator(checked_holidays)] = None
     source: SourceSpec
+    regressors: list[RegressorSpec] = Field(default_factory=list)
     calendar: ReadingSpec | None = None
     forecast: ForecastSpec = ForecastSpec()
     combine: CombineSpec = CombineSpec()
@@ -75,6 +78,24 @@ class JobSpec(Options):
     external: list[ExternalSpec] = Field(default_factory=list)
     schedule: ScheduleSpec | None = None
     retention: RetentionSpec | None = None
+
+    @property
+    def has_regressors(self) -> bool:
+        """Whether anything is known of the series besides their actuals."""
+        return bool(self.source.regressors or self.source.attributes or self.regressors or self.holidays)
+
+    @field_validator("regressors", mode="before")
+    @classmethod
+    def _tables(cls, given: Any) -> Any:
+        if isinstance(given, str) or (isinstance(given, list) and any(isinstance(one, str) for one in given)):
+            raise ValueError("columns of the source are named under [source], as `source.regressors`")
+        return given
+
+    @model_validator(mode="after")
+    def _holidays_by_series(self) -> Self:
+        if isinstance(self.holidays, HolidayColumn):
+            self.source.read_holidays_from(self.holidays.column)
+        return self
 
     @field_validator("webhook")
     @classmethod
