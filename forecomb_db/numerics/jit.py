@@ -5,12 +5,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import numba
 from numba.core import caching, event
 from numba.core.runtime import rtsys
 
 from forecomb_db.core.arrays import Floats
 from forecomb_db.numerics import cache
+from forecomb_db.numerics.linking import Kernel
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 log = logging.getLogger(__name__)
@@ -23,28 +23,32 @@ _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "no_cfunc_wrapper": True,
 }
-_REORDERING: dict[str, Any] = _OPTIONS | {"fastmath": {"contract", "reassoc"}}
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use, and keep the machine code on disk."""
-    dispatcher: Any = numba.njit(**_OPTIONS)(function)
-    dispatcher._cache = _Cache(function)
-    return cast(Function, dispatcher)
+    return _compiled(function, _OPTIONS)
+
+
+def unfused(function: Function) -> Function:
+    """A kernel that rounds after every operation, as NumPy does."""
+    return _compiled(function, _OPTIONS | {"fastmath": False})
 
 
 def inlined(function: Function) -> Function:
-    """Compile into each caller. A function that takes a kernel as an argument can be cached only so."""
-    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+    """A kernel that is always compiled into its callers, such as one in their innermost loop."""
+    return _compiled(function, _OPTIONS | {"forceinline": True})
 
 
-@numba.njit(**_REORDERING)
-def dot(left: Floats, right: Floats) -> float:
-    """A vectorised inner product. It writes nothing, so it has one version and may be reordered."""
-    total = 0.0
-    for at in range(len(left)):
-        total += left[at] * right[at]
-    return total
+def reordering(function: Function) -> Function:
+    """A kernel whose sums are vectorised. It must write to no array, so that it has one version."""
+    return _compiled(function, _OPTIONS | {"fastmath": {"contract", "reassoc"}})
+
+
+def _compiled(function: Function, options: dict[str, Any]) -> Function:
+    dispatcher: Any = Kernel(function, targetoptions=options | {"nopython": True})
+    dispatcher._cache = _Cache(function)
+    return cast(Function, dispatcher)
 
 
 class _Locator(caching._CacheLocator):
@@ -96,3 +100,11 @@ class _CompileNotice(event.Listener):
 
 
 event.register("numba:compile", _CompileNotice())
+
+
+@reordering
+def dot(left: Floats, right: Floats) -> float:
+    total = 0.0
+    for at in range(len(left)):
+        total += left[at] * right[at]
+    return total
