@@ -33,7 +33,7 @@ class BaggedEts(Model):
         # Each version starts from the original's contenders, so that one small state serves them all.
         refit = task.refit or task.state is None
         selections = [original, *(select(version, forms, state, refit) for version in versions)]
-        moments = np.array([each.moments(each.fits[0], task.horizon) for each in selections])
+        moments = np.array([each.moments(each.winner, task.horizon) for each in selections])
         means, variances = moments.swapaxes(0, 1)
         return Forecast(np.median(means, axis=0), np.median(variances, axis=0) + means.var(axis=0), state)
 

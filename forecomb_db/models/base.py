@@ -69,6 +69,8 @@ class Model(Options):
 
     state_version: ClassVar[int] = 1
     """Raise it when the layout or meaning of the state changes: older states are then fitted afresh."""
+    compiled: ClassVar[bool] = False
+    """True promises that it needs no `seed` and issues no warning, which saves work at every origin."""
 
     def forecast(self, task: Task) -> Forecast:
         """A pure function of the task. Raises Unsuitable to sit out."""
@@ -121,7 +123,7 @@ def unpack(state: Floats) -> list[Floats | None]:
 
 def unit_of(y: Floats) -> float:
     """A positive number of the size of the data, to divide them by before fitting."""
-    return float(np.abs(y).mean()) or 1.0
+    return float(np.add.reduce(np.abs(y))) / len(y) or 1.0
 
 
 def in_units(y: Floats, unit: float) -> Floats:

@@ -30,7 +30,7 @@ class Damped(Model):
         # Unlike the mean, the first value stays put as the series grows, and so the stored states stay valid.
         unit = float(task.y[0])
         selection = select(np.log(in_units(task.y, unit)), forms, task.state, task.refit)
-        mean, variance = selection.moments(selection.fits[0], task.horizon)
+        mean, variance = selection.moments(selection.winner, task.horizon)
         median = unit * np.exp(mean)
         return Forecast(median, median**2 * np.exp(variance) * np.expm1(variance), selection.state())
 

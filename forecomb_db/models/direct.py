@@ -12,6 +12,7 @@ SHORTEST = 3
 MULTISTEP = "Estimate alpha once on one-step errors, or search it for each step on that step's errors."
 
 
+@np.errstate(all="ignore")
 def forecast_directly(
     y: Floats, horizon: int, forecast_with: Callable[[float], Forecast], drift: float = 0.0
 ) -> Forecast:

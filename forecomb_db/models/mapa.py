@@ -33,7 +33,7 @@ class Mapa(Model):
             # Blocks end at the origin, so all of them move whenever the series grows.
             selection = select(_block_means(y, block), forms, state, task.refit, moved=block > 1)
             states.append(selection.state())
-            fit, steps = selection.fits[0], periods_ahead // block
+            fit, steps = selection.winner, periods_ahead // block
             whole = selection.moments(fit, horizon)[0][steps]
             trend = selection.without_season(fit, horizon)[steps] if fit.form.season else whole
             trends.append(trend)

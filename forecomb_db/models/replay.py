@@ -1,20 +1,22 @@
 """Carry one model along a series' origins. Live runs, backfills and `backtest` all come through here."""
 
+import math
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from forecomb_db.core.arrays import Floats, stable_hash
-from forecomb_db.core.guard import absurd
+from forecomb_db.core.guard import TIMES_LARGEST, absurd
 from forecomb_db.models.base import Forecast, Model, Task, Unsuitable
+from forecomb_db.models.history import Change, change_since, record_of
 
 SEARCH_EVERY = 24
 SHORTEST_CONSTANT = 4
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Memory:
     """What a model carries from one origin to the next."""
 
@@ -24,10 +26,10 @@ class Memory:
     refitted: int
     """The origin of the last re-estimation."""
     seen: bytes | None = None
-    """Which history the state describes. A state from store format 1 does not say."""
+    """Which history the state describes. An empty state, or one from store format 1, does not say."""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Outcome:
     origin: int
     forecast: Forecast | None
@@ -55,6 +57,11 @@ class Replay:
     guard: bool = True
     nonnegative: bool | None = None
     """None clips at zero where the history has no negative value."""
+    refit_young: bool = False
+    """Re-estimate before `refit_every` origins have passed, once the history has grown by a twentieth."""
+    search_every: int = SEARCH_EVERY
+    max_train: int | None = None
+    """A search sees only so many of the latest values. Later origins keep its start, for its states' sake."""
 
     def run(
         self,
@@ -79,60 +86,81 @@ class Replay:
         self, origin: int, y: Floats, series: str, memory: Memory | None, learnt: Mapping[int, Floats] | None
     ) -> Outcome:
         """Forecast from `y`, which ends at the origin."""
-        task = Task(
-            y,
-            self.horizon,
-            self.seasons,
-            self.frequency,
-            seed=stable_hash(series, self.name, origin),
-            origin=origin,
-            learnt=learnt_by(learnt, origin) if learnt else None,
-        )
-        return self._advance(task, memory)
-
-    def _advance(self, task: Task, memory: Memory | None) -> Outcome:
-        y, origin = task.y, task.origin
-        if len(y) >= SHORTEST_CONSTANT and y[0] == y[-1] and y.min() == y.max():
+        if len(y) >= SHORTEST_CONSTANT and y.item(0) == y.item(-1) and y.min() == y.max():
             # Every likelihood is singular here, and every model's answer is the same.
-            return Outcome(
-                origin, self._clipped(Forecast(np.full(self.horizon, y[0]), np.zeros(self.horizon)), y), None
-            )
-        if memory is not None:
-            # A re-issue at the origin of the last re-estimation repeats that re-estimation.
-            refit = origin - memory.refitted >= self.refit_every or origin == memory.refitted
-            age = origin - memory.searched
-            # A young series outgrows its model sooner: search again once it is half as long again.
-            if not (refit and age >= min(SEARCH_EVERY, max(1, len(y) // 3))):
-                resumed = replace(task, state=memory.state, refit=refit)
-                outcome = self._attempt(resumed, memory.searched, origin if refit else memory.refitted)
+            constant = Forecast(np.full(self.horizon, y[0]), np.zeros(self.horizon))
+            return Outcome(origin, self._clipped(constant, y) if y[0] < 0 else constant, None)
+        seed = 0 if self.model.compiled else stable_hash(series, self.name, origin)
+        known = learnt_by(learnt, origin) if learnt else None
+        if memory is not None and memory.searched <= origin:
+            shown = self._window(y, origin - memory.searched)
+            refit = self._refit(origin, shown, memory, whole=len(shown) == len(y))
+            if refit is not None:
+                state = memory.state.copy()
+                task = Task(
+                    shown, self.horizon, self.seasons, self.frequency, state, refit, seed, origin, known
+                )
+                outcome = self._attempt(task, y, memory.searched, origin if refit else memory.refitted)
                 if outcome.forecast is not None:
                     return outcome
-        return self._attempt(task, origin, origin)
+        task = Task(
+            self._window(y, 0), self.horizon, self.seasons, self.frequency, None, True, seed, origin, known
+        )
+        return self._attempt(task, y, origin, origin)
 
-    def _attempt(self, task: Task, searched: int, refitted: int) -> Outcome:
-        def no_forecast(kind: str, message: str) -> Outcome:
-            return Outcome(task.origin, None, None, (kind, message))
+    def _window(self, y: Floats, age: int) -> Floats:
+        # A copy, because a kernel is compiled again for a read-only or a strided array.
+        return np.array(y if self.max_train is None else y[-self.max_train - age :], np.float64)
 
+    def _refit(self, origin: int, y: Floats, memory: Memory, whole: bool) -> bool | None:
+        """Whether to re-estimate the state or only filter with it. None asks for a search."""
+        if memory.seen is None:
+            change = Change.GREW if whole or not len(memory.state) else Change.OTHER
+        else:
+            change = change_since(memory.seen, y, origin - len(y) + 1)
+        if change is Change.OTHER:
+            return None
+        every = min(self.refit_every, len(y) // 20) if self.refit_young else self.refit_every
+        # A re-issue at the origin of the last re-estimation repeats that re-estimation.
+        refit = change is Change.REVISED or not 0 < origin - memory.refitted < every
+        # A young series outgrows its model sooner: search again once it is half as long again.
+        outgrown = origin - memory.searched >= min(self.search_every, max(1, len(y) // 3))
+        return None if refit and outgrown else refit
+
+    def _attempt(self, task: Task, history: Floats, searched: int, refitted: int) -> Outcome:
         try:
-            with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+            if self.model.compiled:
                 forecast = self.model.forecast(task)
-            if forecast.mean.shape != (self.horizon,):
-                return no_forecast("failed", f"gave {forecast.mean.size} values for {self.horizon} steps")
+            else:
+                with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+                    forecast = self.model.forecast(task)
+            # On a few values, Python's own functions are quicker than NumPy's.
+            values = forecast.mean.tolist()
+            problem = self._problem(forecast.mean, values, history)
         except Unsuitable as reason:
-            return no_forecast("unsuitable", str(reason))
+            problem = "unsuitable", str(reason)
         except MemoryError:
             raise
         except Exception as error:
-            return no_forecast("failed", f"{type(error).__name__}: {error}")
-        if not np.isfinite(forecast.mean).all():
-            return no_forecast("not_finite", "gave a value that is not finite")
-        if self.guard and (reason_left_out := absurd(forecast.mean, task.y)):
-            return no_forecast("absurd", reason_left_out)
-        return Outcome(
-            task.origin, self._clipped(forecast, task.y), Memory(forecast.state, searched, refitted)
-        )
+            problem = "failed", f"{type(error).__name__}: {error}"
+        if problem:
+            return Outcome(task.origin, None, None, problem)
+        seen = record_of(task.y, task.origin - len(task.y) + 1) if len(forecast.state) else None
+        if min(values) < 0:
+            forecast = self._clipped(forecast, history)
+        return Outcome(task.origin, forecast, Memory(forecast.state, searched, refitted, seen))
+
+    def _problem(self, mean: Floats, values: list[float], history: Floats) -> tuple[str, str] | None:
+        if mean.shape != (self.horizon,):
+            return "failed", f"gave {mean.size} values for {self.horizon} steps"
+        # The length of the vector bounds each value, and is not finite if one is not.
+        if math.hypot(*values) < TIMES_LARGEST * history.item(history.argmax()):
+            return None
+        if not np.isfinite(mean).all():
+            return "not_finite", "gave a value that is not finite"
+        return ("absurd", reason) if self.guard and (reason := absurd(mean, history)) else None
 
     def _clipped(self, forecast: Forecast, y: Floats) -> Forecast:
-        if forecast.mean.min() < 0 and (y.min() >= 0 if self.nonnegative is None else self.nonnegative):
-            return replace(forecast, mean=np.maximum(forecast.mean, 0.0))
+        if y.item(y.argmin()) >= 0 if self.nonnegative is None else self.nonnegative:
+            return Forecast(np.maximum(forecast.mean, 0.0), forecast.variance, forecast.state)
         return forecast

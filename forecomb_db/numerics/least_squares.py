@@ -12,13 +12,14 @@ from typing import Any
 import numpy as np
 
 from forecomb_db.core.arrays import Floats
-from forecomb_db.numerics.jit import dot, inlined, kernel
+from forecomb_db.numerics.jit import dot, kernel
+from forecomb_db.numerics.lanes import LANES, get, put, spread
 
-LANES = 8
 DIFFERENCE_STEP = 1e-7
+STRETCH = 64
 
 
-@inlined
+@kernel
 def minimise(
     residuals: Callable[[Any, Floats, Floats], None],
     data: Any,
@@ -89,10 +90,13 @@ def _normal_equations(probes: Floats, probed: Floats, curvature: Floats, gradien
     columns = np.empty((count + 1, size))
     for t in range(size):
         columns[count, t] = probed[t, count]
+    # In stretches that stay in the processor's first cache.
+    for first in range(0, size, STRETCH):
+        for i in range(count):
+            inverse_step = 1.0 / (probes[i, i] - probes[i, count])
+            for t in range(np.uint64(first), np.uint64(first + STRETCH if first + STRETCH < size else size)):
+                columns[i, t] = (probed[t, i] - columns[count, t]) * inverse_step
     for i in range(count):
-        inverse_step = 1.0 / (probes[i, i] - probes[i, count])
-        for t in range(size):
-            columns[i, t] = (probed[t, i] - columns[count, t]) * inverse_step
         slope = dot(columns[i], columns[count])
         if not np.isfinite(slope):
             # The nudge left the admissible region: hold this parameter still.
@@ -126,34 +130,31 @@ def _lay_trials(
             free[count] = i
             count += 1
     # An LDL' factorisation for each lane at once.
-    factor, pivot, step = np.empty((count, count, LANES)), np.empty((count, LANES)), np.empty((count, LANES))
+    factor, pivot, step = np.empty((count * count, LANES)), np.empty((count, LANES)), np.empty((count, LANES))
     boost, row = np.empty(LANES), np.empty((count, LANES))
     for lane in range(LANES):
         boost[lane] = 1.0 + _damping_of(damping, lane)
     for i in range(count):
         for j in range(i + 1):
-            for lane in range(LANES):
-                row[j, lane] = curvature[free[i], free[j]] * (boost[lane] if i == j else 1.0)
+            entry = spread(curvature[free[i], free[j]])
+            put(row, j, entry * get(boost, 0) if i == j else entry)
+            entry = get(row, j)
             for k in range(j):
-                for lane in range(LANES):
-                    row[j, lane] -= row[k, lane] * factor[j, k, lane]
+                entry = entry - get(row, k) * get(factor, j * count + k)
+            put(row, j, entry)
             if j < i:
-                for lane in range(LANES):
-                    factor[i, j, lane] = row[j, lane] * pivot[j, lane]
-        for lane in range(LANES):
-            pivot[i, lane] = 1.0 / row[i, lane]
-            step[i, lane] = -gradient[free[i]]
+                put(factor, i * count + j, entry * get(pivot, j))
+        put(pivot, i, spread(1.0) / get(row, i))
+        entry = spread(-gradient[free[i]])
         for k in range(i):
-            for lane in range(LANES):
-                step[i, lane] -= factor[i, k, lane] * step[k, lane]
+            entry = entry - get(factor, i * count + k) * get(step, k)
+        put(step, i, entry)
     predicted = 0.0
     for i in range(count - 1, -1, -1):
         predicted += step[i, 0] ** 2 * pivot[i, 0]
-        for lane in range(LANES):
-            step[i, lane] *= pivot[i, lane]
+        put(step, i, get(step, i) * get(pivot, i))
         for k in range(i + 1, count):
-            for lane in range(LANES):
-                step[i, lane] -= factor[k, i, lane] * step[k, lane]
+            put(step, i, get(step, i) - get(factor, k * count + i) * get(step, k))
         at = free[i]
         for lane in range(LANES):
             trials[at, lane] = min(max(x[at] + step[i, lane], lower[at]), upper[at])
@@ -162,10 +163,10 @@ def _lay_trials(
 
 @kernel
 def _best_lane(tried: Floats) -> tuple[int, float]:
-    totals = np.zeros(LANES)
+    totals, squares = np.empty(LANES), spread(0.0)
     for t in range(len(tried)):
-        for lane in range(LANES):
-            totals[lane] += tried[t, lane] ** 2
+        squares = squares + get(tried, t) * get(tried, t)
+    put(totals, 0, squares)
     best, least = 0, np.inf
     for lane in range(LANES):
         if totals[lane] < least:

@@ -56,8 +56,8 @@ def sample(form, size, seed=0, deviation=0.02):
 
 
 def log_likelihood(y, form, parameters):
-    out = np.empty((len(y), 1))
-    kernels.residuals(y, form.switches, parameters[:, None].copy(), out)
+    out = np.empty((len(y), 8))
+    kernels.residuals(y, form.switches, np.tile(parameters[:, None], 8), out)
     return -len(y) / 2 * (np.log(2 * np.pi * np.mean(out**2)) + 1)
 
 
@@ -110,7 +110,7 @@ def test_likelihood_and_forecasts_equal_statsmodels(form):
     listed = [value for value, use in zip(values, used, strict=False) if use]
     reference = statsmodels_model(y, form).smooth(np.array(listed + (values[:5:-1] if form.season else [])))
     assert log_likelihood(y, form, as_parameters(values)) == pytest.approx(reference.llf, rel=1e-9)
-    final, squares = kernels.advance(y, form.switches, as_parameters(values))
+    final, squares, _ = kernels.advance(y, form.switches, as_parameters(values))
     mean, variance = kernels.project(form.switches, final, squares / 50, 1.0, 9)
     assert mean == pytest.approx(reference.forecast(9).to_numpy(), rel=1e-9)
     if not form.error:
@@ -128,7 +128,8 @@ def test_variances_equal_those_of_simulated_futures(form):
 @pytest.mark.parametrize("form", QUARTERLY, ids=str)
 def test_a_simulated_process_gives_its_parameters_back(form):
     # Little noise, so that a wandering trend stays above zero.
-    y = sample(form, 4000, deviation=0.0005)
+    samples = (sample(form, 4000, seed=seed, deviation=0.0005) for seed in range(20))
+    y = next(y for y in samples if y.min() > 0 or not form.error)
     fit = select(y, [form]).fits[0]
     alpha, beta_share, gamma_share, phi = fit.parameters[:4]
     found = [alpha, alpha * beta_share, (1 - alpha) * gamma_share, phi]

@@ -13,8 +13,9 @@ from forecomb_db.job.plan import PlannedModel, make_plan
 from forecomb_db.job.spec import JobSpec
 from forecomb_db.models.base import Lesson, Task
 from forecomb_db.models.pooled import Pooled
+from forecomb_db.models.pooled.boosting import grow
 from forecomb_db.models.pooled.features import describe
-from forecomb_db.models.pooled.trees import flattened, predict
+from forecomb_db.models.pooled.trees import predict
 from forecomb_db.models.replay import Replay
 
 
@@ -23,13 +24,18 @@ def checkpoints(starts, last, seasons=(12,)):
     return learning.Checkpoints(model, [f"s{at}" for at in range(len(starts))], np.array(starts), last)
 
 
-def test_flat_trees_predict_what_scikit_learn_does():
+@pytest.mark.parametrize("cases", [150, 900, 6000])
+def test_the_trees_predict_what_scikit_learns_do(cases):
     random = np.random.default_rng(0)
-    rows, unseen = random.integers(0, 9, (600, 4)) * 1.0, random.integers(-2, 20, (300, 4)) / 2
-    targets = rows[:, 0] * rows[:, 1] + random.normal(size=600)
+    rows, unseen = random.normal(size=(cases, 10)), random.normal(0, 2, (300, 10))
+    rows[:, :3], rows[:, 3], rows[:, 4] = rows[:, :3].round(), 1.0, rows[:, 4].clip(0)
+    targets = (rows[:, 0] * rows[:, 4] + rows[:, 5] + random.normal(size=cases)).round(1)
+    settings = {"min_samples_leaf": 100, "max_features": 0.3, "max_bins": 63, "random_state": 0}
     with threadpool_limits(1):
-        booster = HistGradientBoostingRegressor(loss="absolute_error", max_iter=8).fit(rows, targets)
-        assert_allclose(predict(flattened(booster), unseen), booster.predict(unseen), rtol=1e-13)
+        booster = HistGradientBoostingRegressor("absolute_error", max_iter=8, **settings).fit(rows, targets)
+        expected = booster.predict(unseen)
+    found = predict(grow(rows, targets, 8), unseen, np.full(300, 5.0), np.full(300, 2.0))
+    assert_allclose(found, 5 + 2 * expected, rtol=1e-12)
 
 
 @pytest.mark.parametrize("level", [100.0, -100.0])

@@ -7,7 +7,7 @@ from scipy.stats import norm
 from statsmodels.tsa.stattools import levinson_durbin_pacf
 
 from benchmarks.datasets import DATA_SETS
-from forecomb_db.models.base import Task, Unsuitable, unpack
+from forecomb_db.models.base import Task, Unsuitable, pack, unpack
 from forecomb_db.models.tbats import Tbats, kernels
 from forecomb_db.models.tbats.fit import Fit, Sample, fit_form
 from forecomb_db.models.tbats.form import (
@@ -82,6 +82,13 @@ def random_parameters(form, rng):
     return np.clip(x, layout.lower, layout.upper)
 
 
+def predicted(fit, y, unit, horizon):
+    """One candidate's means and variances."""
+    state = np.concatenate([[unit], pack([fit.stored()])])
+    forecast = Tbats().forecast(Task(y, horizon, fit.form.seasons, state=state, refit=False))
+    return forecast.mean, forecast.variance
+
+
 def candidates(forecast, seasons):
     return [Fit.restored(part, seasons) for part in unpack(forecast.state[1:])]
 
@@ -125,7 +132,7 @@ def test_likelihood_forecasts_and_variances_equal_the_state_space_form(form):
     median = inv_boxcox(readings @ state, x[OMEGA])
     variance = errors @ errors / (size - count) * np.cumsum(np.r_[1, readings[:-1] @ gain] ** 2)
     np.testing.assert_allclose(
-        fit.predict(sample, 40), [median, variance * median ** (2 - 2 * x[OMEGA])], rtol=1e-8
+        predicted(fit, sample.values, 1.0, 40), [median, variance * median ** (2 - 2 * x[OMEGA])], rtol=1e-8
     )
 
 
@@ -193,11 +200,26 @@ def test_a_longer_season_skips_the_harmonics_of_a_shorter():
     np.testing.assert_allclose(long * 12 / (2 * np.pi), [1, 2, 4, 5])
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_quick_keeps_the_best_candidates_and_weighs_them_on_the_newest_data(seed):
+    y, model = monthly(seed=seed), Tbats(average=True, quick=True)
+    first = model.forecast(Task(y[:110], 6, (12,)))
+    fits, unit = candidates(first, (12,)), first.state[0]
+    every = candidates(Tbats(average=True).forecast(Task(y[:110], 6, (12,))), (12,))
+    assert [fit.form for fit in fits] == [fit.form for fit in every[:6]]
+    scores = np.array([fit_form(Sample.of(y, unit), fit.form, fit.x, iterations=0).aicc for fit in fits])
+    means = [predicted(fit, y, unit, 6)[0] for fit in fits]
+    later = model.forecast(Task(y, 6, (12,), state=first.state, refit=False))
+    np.testing.assert_allclose(
+        later.mean, np.average(means, axis=0, weights=np.exp((scores.min() - scores) / 2))
+    )
+
+
 def test_the_average_weights_candidates_by_aicc():
     y = monthly()
     forecast = Tbats(average=True).forecast(Task(y, 6, (12,)))
     fits, unit = candidates(forecast, (12,)), forecast.state[0]
-    means = np.array([fit.predict(Sample.of(y, unit), 6)[0] for fit in fits]) * unit
+    means = np.array([predicted(fit, y, unit, 6)[0] for fit in fits])
     weights = np.exp([(fits[0].aicc - fit.aicc) / 2 for fit in fits])
     assert len(fits) > 1
     np.testing.assert_allclose(forecast.mean, np.average(means, axis=0, weights=weights))

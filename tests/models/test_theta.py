@@ -6,6 +6,7 @@ from forecomb_db.models.base import Task
 from forecomb_db.models.ets import Ses
 from forecomb_db.models.seasonal import is_seasonal, seasonal_indices
 from forecomb_db.models.theta import Theta
+from forecomb_db.numerics.theta import adjust
 from tests.models.test_ets import r_forecasts
 
 PATTERN = np.array([3.0, -1.0, 0.0, -2.0])
@@ -49,3 +50,17 @@ def test_without_adjustment_it_is_smoothing_plus_half_the_slope():
     forecast = Theta(seasonal=False).forecast(Task(y, 4, (4,)))
     assert np.diff(forecast.mean) == pytest.approx([np.polyfit(np.arange(40), y, 1)[0] / 2] * 3)
     assert forecast.variance == pytest.approx(Ses().forecast(Task(y, 4)).variance)
+
+
+@pytest.mark.parametrize("season", [1, 4, 7, 12])
+@pytest.mark.parametrize(("level", "wave"), [(50, 8), (0, 8), (50, 0)])
+def test_the_compiled_adjustment_equals_the_plain_one(season, level, wave):
+    time = np.arange(70)
+    y = level + wave * np.cos(2 * np.pi * time / season) + np.random.default_rng(season).normal(size=70)
+    adjusted, factors, shifts, drift = adjust(y[:61].copy(), season, 9)
+    times, plus = np.ones(70), np.zeros(70)
+    if is_seasonal(y[:61], season):
+        (times if level else plus)[:] = seasonal_indices(y[:61], season, level > 0)[time % season]
+    np.testing.assert_allclose(adjusted, ((y - plus) / times)[:61], atol=1e-12)
+    np.testing.assert_allclose([factors, shifts], [times[61:], plus[61:]], atol=1e-12)
+    assert drift == pytest.approx(np.polyfit(time[:61], adjusted, 1)[0] / 2)

@@ -1,6 +1,6 @@
 """The `arima` model: its options and its state. The mathematics is in `forecomb_db.numerics.arima`."""
 
-from typing import TYPE_CHECKING, Annotated, Self
+from typing import TYPE_CHECKING, Annotated, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -22,6 +22,8 @@ ORDERS, PARAMETERS = slice(2, 7), slice(7, None)
 
 class Arima(Model):
     """Seasonal ARIMA by exact maximum likelihood, with orders from the Hyndman–Khandakar stepwise search."""
+
+    compiled: ClassVar[bool] = True
 
     order: tuple[Order, Differences, Order] | None = Field(
         None, description="Fixed [p, d, q]. There are then no seasonal terms but those of seasonal_order."
@@ -48,29 +50,30 @@ class Arima(Model):
         return None
 
     def forecast(self, task: Task) -> Forecast:
+        from forecomb_db.numerics.arima.forecasting import forecast
+
+        if self.seasonal_order and (reason := self.objection(task.frequency, task.seasons)):
+            raise Unsuitable(reason)
+        season = task.season if self.seasonal and (self.seasonal_order or not self.order) else 1
+        state = task.state if task.state is None or _is_whole(task.state) else None
+        if state is None or task.refit:
+            state = self._estimate(task.y, season, state)
+        else:
+            _require_length(len(task.y), int(state[0]), int(state[1]), season)
+        return Forecast(*forecast(task.y, state, season, task.horizon), state)
+
+    @np.errstate(all="ignore")
+    def _estimate(self, history: Floats, season: int, state: Floats | None) -> Floats:
         from forecomb_db.numerics.arima.fitting import Arma, Differenced
 
-        if reason := self.objection(task.frequency, task.seasons):
-            raise Unsuitable(reason)
-        unit, state = unit_of(task.y), task.state
-        y = in_units(task.y, unit)
-        season = task.season if self.seasonal and (self.seasonal_order or not self.order) else 1
-        filter_only = state is not None and not task.refit
-        stored = None if state is None else (int(state[0]), int(state[1]))
-        differences = stored if stored and filter_only else self._differences(y, season)
-        series = Differenced.of(y, *differences, season)
-        if len(series.w) < SHORTEST:
-            raise Unsuitable(f"needs {differences[0] + differences[1] * season + SHORTEST} observations")
-
-        arma = None
-        if state is not None and differences == stored:
-            arma = Arma(state[ORDERS].astype(np.int64), state[PARAMETERS]).scaled(1 / unit)
-        if arma is None or not filter_only:
-            arma = self._fit(series, arma)
-            state = np.concatenate([differences, arma.orders, arma.scaled(unit).x])
-        assert state is not None
-        means, variances = arma.forecast(series, task.horizon)
-        return Forecast(means * unit, variances * unit * unit, state)
+        unit = unit_of(history)
+        y = in_units(history, unit)
+        differences, start = self._differences(y, season), None
+        _require_length(len(y), *differences, season)
+        if state is not None and differences == (int(state[0]), int(state[1])):
+            start = Arma(state[ORDERS].astype(np.int64), state[PARAMETERS]).scaled(1 / unit)
+        arma = self._fit(Differenced.of(y, *differences, season), start)
+        return np.concatenate([differences, arma.orders, arma.scaled(unit).x])
 
     def _differences(self, y: Floats, season: int) -> tuple[int, int]:
         from forecomb_db.numerics.arima.differencing import differences_needed, seasonal_differences_needed
@@ -101,3 +104,12 @@ class Arima(Model):
         if arma is None:
             raise Unsuitable("has too few observations for these orders")
         return arma
+
+
+def _is_whole(state: Floats) -> bool:
+    return len(state) == PARAMETERS.start + sum(state[ORDERS].tolist())
+
+
+def _require_length(size: int, d: int, seasonal_d: int, season: int) -> None:
+    if size < d + seasonal_d * season + SHORTEST:
+        raise Unsuitable(f"needs {d + seasonal_d * season + SHORTEST} observations")

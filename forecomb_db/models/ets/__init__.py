@@ -1,6 +1,6 @@
 """Exponential smoothing in innovations state space form."""
 
-from typing import Literal
+from typing import ClassVar, Literal
 
 from pydantic import Field
 
@@ -30,6 +30,8 @@ class DampedEts(Model):
 
 class AveragedEts(Model):
     """The forms of exponential smoothing, averaged by their AICc weights."""
+
+    compiled: ClassVar[bool] = True
 
     def forecast(self, task: Task) -> Forecast:
         from forecomb_db.models.ets.fitting import select

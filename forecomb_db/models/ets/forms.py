@@ -14,6 +14,10 @@ ALPHA, BETA_SHARE, GAMMA_SHARE, PHI, LEVEL, SLOPE, SEASONS = range(7)
 LOWER = (1e-4, 1e-4, 1e-4, 0.8)
 UPPER = (0.9999, 1.0, 1.0, 0.98)
 
+# The columns of `table_of`. From FREE on are the positions of the parameters to optimise, the states last.
+MULTIPLICATIVE_ERROR, MULTIPLICATIVE_SEASON, UNDAMPED, PERIOD, ESTIMATED, SHORTEST = range(6)
+FREE_STATES, FREE_COUNT, FREE = range(6, 9)
+
 LONGEST_OPTIMISED_SEASON = 24
 """A longer season keeps a classical decomposition's initial states: optimising costs their square."""
 
@@ -73,6 +77,16 @@ class Form:
     def shortest(self) -> int:
         """The fewest observations that it can be fitted to."""
         return max(self.estimated + 1, 2 * self.period)
+
+
+@cache
+def table_of(forms: tuple[Form, ...]) -> Ints:
+    """A row for each form, as the kernels take it."""
+    table = np.zeros((len(forms), FREE + max(len(form.free) for form in forms)), np.int64)
+    for row, form in zip(table, forms, strict=True):
+        traits = (*form.switches, form.trend is Trend.ADDITIVE, form.period, form.estimated, form.shortest)
+        row[: FREE + len(form.free)] = (*traits, len(form.free_states), len(form.free), *form.free)
+    return table
 
 
 @cache

@@ -19,6 +19,7 @@ from forecomb_db.models.ets.forms import (
     UPPER,
 )
 from forecomb_db.numerics.jit import kernel
+from forecomb_db.numerics.lanes import LANES, get, put, spread
 from forecomb_db.numerics.least_squares import minimise
 
 Switches = tuple[bool, bool]
@@ -34,55 +35,51 @@ def _filter(y: Floats, multiplicative_season: bool, lanes: Floats, errors: Float
 
     In terms of these errors, the recursions are the same for additive and multiplicative noise.
     """
-    alpha, beta_share, gamma_share, phi = lanes[ALPHA], lanes[BETA_SHARE], lanes[GAMMA_SHARE], lanes[PHI]
-    level, slope = lanes[LEVEL], lanes[SLOPE]
-    row = SEASONS
+    blocks, row, one = lanes.shape[1] // LANES, SEASONS, spread(1.0)
     for t in range(len(y)):
-        actual = y[t]
-        if multiplicative_season:
-            for lane in range(len(level)):
-                growth, index = phi[lane] * slope[lane], lanes[row, lane]
-                base = level[lane] + growth
+        actual = spread(y[t])
+        for block in range(blocks):
+            alpha, gamma_share = get(lanes, ALPHA * blocks + block), get(lanes, GAMMA_SHARE * blocks + block)
+            growth = get(lanes, PHI * blocks + block) * get(lanes, SLOPE * blocks + block)
+            base, index = get(lanes, LEVEL * blocks + block) + growth, get(lanes, row * blocks + block)
+            if multiplicative_season:
                 error = actual - base * index
                 relative = error / (base * index)
-                shift = alpha[lane] * base * relative
-                lanes[row, lane] = index + gamma_share[lane] * (1 - alpha[lane]) * index * relative
-                level[lane], slope[lane] = base + shift, growth + beta_share[lane] * shift
-                errors[t, lane] = error
-        else:
-            for lane in range(len(level)):
-                growth, index = phi[lane] * slope[lane], lanes[row, lane]
-                base = level[lane] + growth
+                shift = alpha * base * relative
+                put(lanes, row * blocks + block, index + gamma_share * (one - alpha) * index * relative)
+            else:
                 error = actual - base - index
-                shift = alpha[lane] * error
-                lanes[row, lane] = index + gamma_share[lane] * (error - shift)
-                level[lane], slope[lane] = base + shift, growth + beta_share[lane] * shift
-                errors[t, lane] = error
+                shift = alpha * error
+                put(lanes, row * blocks + block, index + gamma_share * (error - shift))
+            put(lanes, LEVEL * blocks + block, base + shift)
+            put(lanes, SLOPE * blocks + block, growth + get(lanes, BETA_SHARE * blocks + block) * shift)
+            put(errors, t * blocks + block, error)
         row = row + 1 if row + 1 < len(lanes) else SEASONS
 
 
 @kernel
 def _rescale_relative(y: Floats, errors: Floats) -> None:
     """Relative errors times the geometric mean of the fits: least squares on these is maximum likelihood."""
-    size, width = errors.shape
-    product, scale = np.empty(width), np.empty(width)
-    for lane in range(width):
+    size, blocks = len(errors), errors.shape[1] // LANES
+    product, scale = np.empty(blocks * LANES), np.empty(blocks * LANES)
+    for lane in range(len(scale)):
         product[lane] = scale[lane] = 1.0
     for t in range(size):
-        actual = y[t]
-        for lane in range(width):
-            fit = actual - errors[t, lane]
-            errors[t, lane] /= fit
-            product[lane] *= abs(fit)
+        for block in range(blocks):
+            error = get(errors, t * blocks + block)
+            fit = spread(y[t]) - error
+            put(errors, t * blocks + block, error / fit)
+            put(product, block, get(product, block) * fit)
         if t % 8 == 7 or t == size - 1:
             # Powers are slow, so take one only when the product nears the limits of a float.
-            for lane in range(width):
-                if t == size - 1 or not 1e-150 < product[lane] < 1e150:
-                    scale[lane] *= product[lane] ** (1 / size) if product[lane] > 0 else np.nan
+            for lane in range(len(scale)):
+                whole = abs(product[lane])
+                if t == size - 1 or not 1e-150 < whole < 1e150:
+                    scale[lane] *= whole ** (1 / size) if whole > 0 else np.nan
                     product[lane] = 1.0
     for t in range(size):
-        for lane in range(width):
-            errors[t, lane] *= scale[lane]
+        for block in range(blocks):
+            put(errors, t * blocks + block, get(errors, t * blocks + block) * get(scale, block))
 
 
 @kernel
@@ -98,44 +95,48 @@ def _residuals_of_free(data: tuple[Floats, Switches, Floats, Ints], trials: Floa
     y, switches, parameters, free = data
     width = out.shape[1]
     lanes = np.empty((len(parameters), width))
-    for i in range(len(parameters)):
-        for lane in range(width):
-            lanes[i, lane] = parameters[i]
-    for i in range(len(free)):
-        for lane in range(width):
-            lanes[free[i], lane] = trials[i, lane]
+    blocks = width // LANES
+    for block in range(blocks):
+        for i in range(len(parameters)):
+            put(lanes, i * blocks + block, spread(parameters[i]))
+        for i in range(len(free)):
+            put(lanes, free[i] * blocks + block, get(trials, i * blocks + block))
     residuals(y, switches, lanes, out)
 
 
 @kernel
-def optimise(y: Floats, switches: Switches, parameters: Floats, free: Ints, tolerance: float) -> float:
-    """Move `parameters[free]` in place towards the greatest likelihood, and return the sum of squares."""
+def optimise(y: Floats, switches: Switches, parameters: Floats, free: Ints, tolerance: float) -> None:
+    """Move `parameters[free]` in place towards the greatest likelihood."""
     x, lower, upper = np.empty(len(free)), np.empty(len(free)), np.empty(len(free))
     for i in range(len(free)):
         at = free[i]
         x[i] = parameters[at]
         lower[i], upper[i] = (LOWER[at], UPPER[at]) if at < LEVEL else (-np.inf, np.inf)
     data = (y, switches, parameters, free)
-    total = minimise(_residuals_of_free, data, x, lower, upper, len(y), ITERATIONS, tolerance, HASTE)
+    minimise(_residuals_of_free, data, x, lower, upper, len(y), ITERATIONS, tolerance, HASTE)
     for i in range(len(free)):
         parameters[free[i]] = x[i]
-    return total
 
 
 @kernel
-def advance(y: Floats, switches: Switches, parameters: Floats) -> tuple[Floats, float]:
-    """The parameters with the states at the end of `y`, next season first, and the sum of squared noise."""
-    lanes, errors = np.empty((len(parameters), 1)), np.empty((len(y), 1))
+def advance(y: Floats, switches: Switches, parameters: Floats) -> tuple[Floats, float, float]:
+    """The parameters with the last states, next season first; and the sums of squared noise and `residuals`."""
+    lanes, errors = np.empty((len(parameters), LANES)), np.empty((len(y), LANES))
     for i in range(len(parameters)):
-        lanes[i, 0] = parameters[i]
+        put(lanes, i, spread(parameters[i]))
     _filter(y, switches[1], lanes, errors)
-    total = 0.0
+    noise = squares = 0.0
     for t in range(len(y)):
-        total += (errors[t, 0] / (y[t] - errors[t, 0]) if switches[0] else errors[t, 0]) ** 2
+        error = errors[t, 0] / (y[t] - errors[t, 0]) if switches[0] else errors[t, 0]
+        noise += error * error
+    if switches[0]:
+        _rescale_relative(y, errors)
+    for t in range(len(y)):
+        squares += errors[t, 0] * errors[t, 0]
     final, period = np.empty(len(parameters)), len(parameters) - SEASONS
     for i in range(len(parameters)):
         final[i] = lanes[i if i < SEASONS else SEASONS + (len(y) + i - SEASONS) % period, 0]
-    return final, total
+    return final, noise, squares
 
 
 @kernel
@@ -167,14 +168,14 @@ def project(
             variance[h] = scale**2 * noise * (1 + squared_effects)
             squared_effects += effect[h] ** 2
             continue
-        spread = 0.0
+        carried = 0.0
         for j in range(h):
-            spread += noise * effect[j] ** 2 * second_moment[h - 1 - j]
-        second_moment[h] = base[h] ** 2 + spread
+            carried += noise * effect[j] ** 2 * second_moment[h - 1 - j]
+        second_moment[h] = base[h] ** 2 + carried
         if multiplicative_season:
             # Errors whole cycles earlier moved the seasonal state too, and in step with the level.
             for j in range(period - 1, h, period):
                 shared = 2 * effect[j] * base[h - 1 - j] * base[h]
-                spread += noise * gamma * (gamma * second_moment[h] + shared)
-        variance[h] = scale**2 * (spread + noise * (base[h] ** 2 + spread))
+                carried += noise * gamma * (gamma * second_moment[h] + shared)
+        variance[h] = scale**2 * (carried + noise * (base[h] ** 2 + carried))
     return mean, variance

@@ -1,6 +1,6 @@
 """One gradient-boosted model for all of a job's series and steps."""
 
-from collections.abc import Iterator
+from functools import cache
 from math import ceil
 from typing import ClassVar
 
@@ -8,12 +8,14 @@ import numpy as np
 
 from forecomb_db.core.arrays import Floats, Ints, stable_hash
 from forecomb_db.core.series import Series
-from forecomb_db.models.base import CrossSeriesModel, Forecast, Lesson, Task, Unsuitable, in_units, unit_of
+from forecomb_db.models.base import CrossSeriesModel, Forecast, Lesson, Task, Unsuitable
 
 SHORTEST = 4
 MOST_CASES, FEWEST_CASES = 60_000, 1000
 STEPS_PER_ORIGIN = 4
 LATEST_ORIGINS = 400
+# Cases of one series overlap, so more trees than this learn the series by heart.
+CASES_PER_TREE, FEWEST_TREES = 800, 20
 # An error of this many units follows a flat stretch, and says nothing of ordinary series.
 LARGEST_ERROR = 1e4
 
@@ -22,6 +24,7 @@ class Pooled(CrossSeriesModel):
     """Gradient-boosted trees that learn from all of the job's series how to correct a simple forecast."""
 
     fewest_observations: ClassVar[int] = 2000
+    compiled: ClassVar[bool] = True
 
     def forecast(self, task: Task) -> Forecast:
         if task.learnt is None:
@@ -30,39 +33,50 @@ class Pooled(CrossSeriesModel):
             raise Unsuitable(f"needs {SHORTEST} observations")
         from forecomb_db.models.pooled.trees import predict
 
-        rows, bases, units = _cases(task.y, np.arange(1, task.horizon + 1), task.seasons)
-        return Forecast(bases + units * predict(task.learnt, rows))
+        cases = _cases(task.y, np.array([len(task.y)]), _every_step(task.horizon), task.seasons)
+        # Read-only, as it may come from the store: a kernel is compiled again for each kind of array.
+        trees = task.learnt.view()
+        trees.setflags(write=False)
+        return Forecast(predict(trees, *cases))
 
     def learn(self, lesson: Lesson) -> Floats:
-        from forecomb_db.models.pooled.trees import grow
+        from forecomb_db.models.pooled.boosting import grow
 
         origins_each = ceil(MOST_CASES / lesson.count / min(lesson.horizon, STEPS_PER_ORIGIN))
         with np.errstate(all="ignore"):
-            parts = [part for series in lesson.series for part in _examples(series, origins_each, lesson)]
+            parts = [_examples(series, origins_each, lesson) for series in lesson.series]
         if not parts:
             return np.empty(0)
         rows, errors = map(np.concatenate, zip(*parts, strict=True))
         usable = (np.abs(errors) < LARGEST_ERROR) & np.isfinite(rows).all(axis=1)
-        return grow(rows[usable], errors[usable]) if usable.sum() >= FEWEST_CASES else np.empty(0)
+        count = int(usable.sum())
+        if count < FEWEST_CASES:
+            return np.empty(0)
+        return grow(rows[usable], errors[usable], max(FEWEST_TREES, count // CASES_PER_TREE))
 
 
-def _examples(series: Series, count: int, lesson: Lesson) -> Iterator[tuple[Floats, Floats]]:
+@cache
+def _every_step(horizon: int) -> Ints:
+    return np.arange(1, horizon + 1)[None]
+
+
+def _examples(series: Series, count: int, lesson: Lesson) -> tuple[Floats, Floats]:
     """At some origins and steps drawn at random: the features, and the base's error in units."""
     random = np.random.default_rng(stable_hash(series.name, lesson.checkpoint))
     places = series.origins[:-1] - series.start
     places = places[places >= SHORTEST - 1][-LATEST_ORIGINS - lesson.horizon :]
-    for place in random.permutation(places)[:count].tolist():
-        reach = min(lesson.horizon, len(series.actuals) - 1 - place)
-        steps = 1 + random.permutation(reach)[:STEPS_PER_ORIGIN]
-        rows, bases, units = _cases(series.filled[: place + 1], steps, lesson.seasons)
-        yield rows, (series.targets[place + steps] - bases) / units
+    places = random.permutation(places)[:count]
+    steps = np.zeros((len(places), min(lesson.horizon, STEPS_PER_ORIGIN)), np.int64)
+    for row, reach in zip(
+        steps, np.minimum(lesson.horizon, len(series.actuals) - 1 - places).tolist(), strict=True
+    ):
+        row[:reach] = 1 + random.permutation(reach)[:STEPS_PER_ORIGIN] if reach > 1 else 1
+    rows, bases, units = _cases(np.array(series.filled), places + 1, steps, lesson.seasons)
+    return rows, (series.targets[(places[:, None] + steps)[steps > 0]] - bases) / units
 
 
-def _cases(y: Floats, steps: Ints, seasons: tuple[float, ...]) -> tuple[Floats, Floats, Floats]:
-    from forecomb_db.models.pooled.features import describe, periods_read
+def _cases(y: Floats, ends: Ints, steps: Ints, seasons: tuple[float, ...]) -> tuple[Floats, Floats, Floats]:
+    from forecomb_db.models.pooled.features import cases, periods_read
 
     short, long = (round(seasons[0]), round(seasons[-1])) if seasons else (1, 1)
-    latest = y[-periods_read(long) :]
-    size = unit_of(latest)
-    rows, bases, units = describe(in_units(latest, size), steps, short, long)
-    return rows, size * bases, size * units
+    return cases(y, ends, steps, periods_read(long), short, long)

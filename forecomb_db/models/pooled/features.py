@@ -8,6 +8,7 @@ import numpy as np
 
 from forecomb_db.core.arrays import Floats, Ints
 from forecomb_db.numerics.jit import kernel
+from forecomb_db.numerics.units import in_units, unit_of
 
 GAINS = (1.0, 0.6, 0.3, 0.15, 0.05)
 SLOPE_SPANS = (1, 2, 4, 8, 16, 48)
@@ -26,6 +27,31 @@ def periods_read(longest_season: int) -> int:
 
 
 @kernel
+def cases(
+    y: Floats, ends: Ints, steps: Ints, read: int, short: int, long: int
+) -> tuple[Floats, Floats, Floats]:
+    """`describe` at several origins. Each has its row of `steps`, which a 0 ends early.
+
+    An origin sees the `read` values before its place in `ends`. Bases and units are in those of `y`.
+    """
+    rows, bases, units = np.empty((steps.size, FEATURES)), np.empty(steps.size), np.empty(steps.size)
+    case = 0
+    for origin in range(len(ends)):
+        end, count = ends[origin], 0
+        while count < steps.shape[1] and steps[origin, count]:
+            count += 1
+        latest = y[end - read if end > read else 0 : end]
+        size = unit_of(latest)
+        own_rows, own_bases, own_units = describe(in_units(latest, size), steps[origin][:count], short, long)
+        for at in range(count):
+            for feature in range(FEATURES):
+                rows[case, feature] = own_rows[at, feature]
+            bases[case], units[case] = size * own_bases[at], size * own_units[at]
+            case += 1
+    return rows[:case], bases[:case], units[:case]
+
+
+@kernel
 def describe(y: Floats, steps: Ints, short: int, long: int) -> tuple[Floats, Floats, Floats]:
     """Step × feature, and the base and the unit of each step. Steps count from 1; a season of 1 is none."""
     size = len(y)
@@ -33,7 +59,9 @@ def describe(y: Floats, steps: Ints, short: int, long: int) -> tuple[Floats, Flo
     for value in y:
         lowest, total, zeros = min(lowest, value), total + abs(value), zeros + (value == 0)
     ratios = lowest > 0.02 * total / size
-    adjusted = y.copy()
+    adjusted = np.empty(size)
+    for t in range(size):
+        adjusted[t] = y[t]
     short_pattern, short_strength = _remove_season(adjusted, short, ratios)
     long_pattern, long_strength = _remove_season(adjusted, long if long > short else 1, ratios)
     levels, best = _smooth(adjusted)

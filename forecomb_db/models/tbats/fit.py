@@ -8,13 +8,11 @@ import numpy as np
 from forecomb_db.core.arrays import Floats
 from forecomb_db.models.base import in_units
 from forecomb_db.models.tbats import kernels
-from forecomb_db.models.tbats.form import BETA, GAMMAS, Form, Trend, layout_of
+from forecomb_db.models.tbats.form import BETA, GAMMAS, LEAST_VARIANCE, Form, Trend, layout_of
 
 REFIT_ITERATIONS = 6
 NEGLIGIBLE_GAIN = 0.05
 """Estimation stops when a step improves the AICc by less."""
-LEAST_VARIANCE = 1e-20
-"""Below this a fit counts as exact, so that the simplest exact fit wins."""
 
 
 class Sample(NamedTuple):
@@ -26,7 +24,7 @@ class Sample(NamedTuple):
     @classmethod
     def of(cls, y: Floats, unit: float) -> "Sample":
         values = in_units(y, unit)
-        positive = bool(values.min() > 0)
+        positive = values.item(values.argmin()) > 0
         return cls(values, np.log(values) if positive else np.zeros(len(y)), positive, unit)
 
 
@@ -34,12 +32,6 @@ class Fit(NamedTuple):
     form: Form
     x: Floats
     aicc: float
-
-    def predict(self, sample: Sample, horizon: int) -> Floats:
-        """Forecasts and their variances as two rows, in the sample's unit."""
-        layout = layout_of(self.form)
-        data = (sample.values, sample.logs, layout.harmonics, layout.orders)
-        return kernels.predict(data, self.x, layout.estimated, horizon)
 
     def stored(self) -> Floats:
         form = self.form
@@ -52,7 +44,7 @@ class Fit(NamedTuple):
         first_parameter = 5 + len(seasons)
         box_cox, trend, ar, ma, *harmonics = map(int, stored[1:first_parameter].tolist())
         form = Form(seasons, tuple(harmonics), bool(box_cox), Trend(trend), ar, ma)
-        return cls(form, stored[first_parameter:].copy(), float(stored[0]))
+        return cls(form, stored[first_parameter:], stored.item(0))
 
 
 def fit_form(sample: Sample, form: Form, start: Floats, iterations: int) -> Fit:

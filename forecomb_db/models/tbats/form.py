@@ -16,6 +16,8 @@ COSINE, SINE, SEASON, SHARE = range(4)
 
 MOST_HARMONICS = 26
 LARGEST_PARTIAL = 0.99
+LEAST_VARIANCE = 1e-20
+"""Below this a fit counts as exact, so that the simplest exact fit wins."""
 
 
 class Trend(IntEnum):
@@ -64,6 +66,15 @@ def angles_of(seasons: tuple[float, ...]) -> tuple[Floats, ...]:
 def has_sine(angles: Floats) -> Floats:
     """0 for a harmonic of two periods, whose sine vanishes at every observation; else 1."""
     return (angles < np.pi - 1e-9).astype(float)
+
+
+@lru_cache(maxsize=64)
+def waves_of(seasons: tuple[float, ...]) -> Floats:
+    """Season × harmonic × its COSINE and SINE."""
+    waves = np.zeros((len(seasons), MOST_HARMONICS, 2))
+    for own, angles in zip(waves, angles_of(seasons), strict=True):
+        own[: len(angles)] = np.column_stack([np.cos(angles), np.sin(angles) * has_sine(angles)])
+    return waves
 
 
 @lru_cache(maxsize=1024)

@@ -9,8 +9,18 @@ from typing import NamedTuple
 import numpy as np
 
 from forecomb_db.core.arrays import Floats
-from forecomb_db.models.tbats.fit import LEAST_VARIANCE, Sample
-from forecomb_db.models.tbats.form import ALPHA, GAMMAS, LEVEL, OMEGA, SLOPE, Form, angles_of, has_sine
+from forecomb_db.models.tbats.fit import Sample
+from forecomb_db.models.tbats.form import (
+    ALPHA,
+    GAMMAS,
+    LEAST_VARIANCE,
+    LEVEL,
+    OMEGA,
+    SLOPE,
+    Form,
+    angles_of,
+    has_sine,
+)
 from forecomb_db.models.tbats.kernels import smoothing_errors
 
 ALPHAS = (0.05, 0.2, 0.5, 1.0)

@@ -32,6 +32,7 @@ from forecomb_db.models.tbats.form import (
     SLOPE,
 )
 from forecomb_db.numerics.jit import kernel
+from forecomb_db.numerics.lanes import LANES, get, put, spread
 from forecomb_db.numerics.least_squares import minimise
 
 Data = tuple[Floats, Floats, Floats, tuple[int, int, int]]
@@ -44,19 +45,21 @@ LARGEST_POWER = 1e7
 
 @kernel
 def _transform(values: Floats, logs: Floats, parameters: Floats, out: Floats) -> None:
-    z = np.empty(len(values))
+    """Most lanes share the last one's ω, so that transform is written to all of them first."""
+    blocks, last = out.shape[1] // LANES, parameters[OMEGA, out.shape[1] - 1]
+    for t in range(len(values)):
+        z = spread(_box_cox(values[t], logs[t], last))
+        for block in range(blocks):
+            put(out, t * blocks + block, z)
     for lane in range(out.shape[1]):
-        omega = parameters[OMEGA, lane]
-        if lane == 0 or omega != parameters[OMEGA, lane - 1]:
-            for t in range(len(z)):
-                if omega == 1.0:
-                    z[t] = values[t] - 1.0
-                elif omega == 0.0:
-                    z[t] = logs[t]
-                else:
-                    z[t] = math.expm1(omega * logs[t]) / omega
-        for t in range(len(z)):
-            out[t, lane] = z[t]
+        if parameters[OMEGA, lane] != last:
+            for t in range(len(values)):
+                out[t, lane] = _box_cox(values[t], logs[t], parameters[OMEGA, lane])
+
+
+@kernel
+def _box_cox(value: float, log: float, omega: float) -> float:
+    return value - 1.0 if omega == 1.0 else log if omega == 0.0 else math.expm1(omega * log) / omega
 
 
 @kernel
@@ -64,33 +67,43 @@ def _smooth(data: Data, parameters: Floats, out: Floats) -> tuple[Floats, Floats
     """Write the disturbances d to `out`. Returns the last l, b, s and s*."""
     values, logs, harmonics, _ = data
     count, lanes = len(harmonics), out.shape[1]
-    first_seed = len(parameters) - 2 * count
-    level, slope, seasonal, d = np.empty(lanes), np.empty(lanes), np.empty(lanes), np.empty(lanes)
+    first_seed, blocks = len(parameters) - 2 * count, lanes // LANES
+    level, slope, seasonal = np.empty(lanes), np.empty(lanes), np.empty(lanes)
     wave, conjugate, gain = np.empty((count, lanes)), np.empty((count, lanes)), np.empty((count, lanes))
-    for lane in range(lanes):
-        level[lane], slope[lane], seasonal[lane] = parameters[LEVEL, lane], parameters[SLOPE, lane], 0.0
+    for block in range(blocks):
+        put(level, block, get(parameters, LEVEL * blocks + block))
+        put(slope, block, get(parameters, SLOPE * blocks + block))
+        put(seasonal, block, spread(0.0))
         for j in range(count):
-            wave[j, lane] = parameters[first_seed + 2 * j, lane]
-            conjugate[j, lane] = parameters[first_seed + 2 * j + 1, lane]
-            gain[j, lane] = parameters[GAMMAS + int(harmonics[j, SEASON]), lane] * harmonics[j, SHARE]
-            seasonal[lane] += wave[j, lane]
+            at, gamma = (
+                j * blocks + block,
+                get(parameters, (GAMMAS + int(harmonics[j, SEASON])) * blocks + block),
+            )
+            put(wave, at, get(parameters, (first_seed + 2 * j) * blocks + block))
+            put(conjugate, at, get(parameters, (first_seed + 2 * j + 1) * blocks + block))
+            put(gain, at, gamma * spread(harmonics[j, SHARE]))
+            put(seasonal, block, get(seasonal, block) + get(wave, at))
     _transform(values, logs, parameters, out)
     for t in range(len(values)):
-        for lane in range(lanes):
-            damped = parameters[PHI, lane] * slope[lane]
-            error = out[t, lane] - level[lane] - damped - seasonal[lane]
-            level[lane] += damped + parameters[ALPHA, lane] * error
-            slope[lane] = damped + parameters[BETA, lane] * error
-            out[t, lane] = d[lane] = error
-            seasonal[lane] = 0.0
-        for j in range(count):
-            cosine, sine = harmonics[j, COSINE], harmonics[j, SINE]
-            for lane in range(lanes):
-                corrected, other = wave[j, lane] + gain[j, lane] * d[lane], conjugate[j, lane]
+        for block in range(blocks):
+            damped = get(parameters, PHI * blocks + block) * get(slope, block)
+            error = get(out, t * blocks + block) - get(level, block) - damped - get(seasonal, block)
+            put(level, block, get(level, block) + (damped + get(parameters, ALPHA * blocks + block) * error))
+            put(slope, block, damped + get(parameters, BETA * blocks + block) * error)
+            put(out, t * blocks + block, error)
+            waves = spread(0.0)
+            for j in range(count):
+                at, cosine, sine = (
+                    j * blocks + block,
+                    spread(harmonics[j, COSINE]),
+                    spread(harmonics[j, SINE]),
+                )
+                corrected, other = get(wave, at) + get(gain, at) * error, get(conjugate, at)
                 rotated = corrected * cosine + other * sine
-                wave[j, lane] = rotated
-                conjugate[j, lane] = other * cosine - corrected * sine
-                seasonal[lane] += rotated
+                put(wave, at, rotated)
+                put(conjugate, at, other * cosine - corrected * sine)
+                waves = waves + rotated
+            put(seasonal, block, waves)
     return level, slope, wave, conjugate
 
 
@@ -112,14 +125,19 @@ def _whiten(data: Data, parameters: Floats, out: Floats) -> tuple[Floats, Floats
     """Turn d into e in place, where (1 - Σ arᵢ Bⁱ) d = (1 - Σ maᵢ Bⁱ) e. Returns ar and ma."""
     seasons, p, q = data[3]
     ar, ma = _lag_weights(parameters, GAMMAS + seasons, p), _lag_weights(parameters, GAMMAS + seasons + p, q)
-    for t in range(len(out) - 1, 0, -1):
-        for i in range(min(p, t)):
-            for lane in range(out.shape[1]):
-                out[t, lane] -= ar[i, lane] * out[t - 1 - i, lane]
-    for t in range(len(out)):
-        for i in range(min(q, t)):
-            for lane in range(out.shape[1]):
-                out[t, lane] += ma[i, lane] * out[t - 1 - i, lane]
+    blocks = out.shape[1] // LANES
+    for t in range(len(out) - 1 if p else 0, 0, -1):
+        for block in range(blocks):
+            value = get(out, t * blocks + block)
+            for i in range(p if p < t else t):
+                value = value - get(ar, i * blocks + block) * get(out, (t - 1 - i) * blocks + block)
+            put(out, t * blocks + block, value)
+    for t in range(len(out) if q else 0):
+        for block in range(blocks):
+            value = get(out, t * blocks + block)
+            for i in range(q if q < t else t):
+                value = value + get(ma, i * blocks + block) * get(out, (t - 1 - i) * blocks + block)
+            put(out, t * blocks + block, value)
     return ar, ma
 
 
@@ -135,9 +153,10 @@ def residuals(data: Data, parameters: Floats, out: Floats) -> None:
     scale = np.empty(out.shape[1])
     for lane in range(len(scale)):
         scale[lane] = math.exp((1.0 - parameters[OMEGA, lane]) * mean_log)
+    blocks = len(scale) // LANES
     for t in range(len(out)):
-        for lane in range(len(scale)):
-            out[t, lane] *= scale[lane]
+        for block in range(blocks):
+            put(out, t * blocks + block, get(out, t * blocks + block) * get(scale, block))
 
 
 @kernel
@@ -187,20 +206,23 @@ def forecastable(harmonics: Floats, x: Floats) -> bool:
 
 
 @kernel
-def predict(data: Data, x: Floats, estimated: int, horizon: int) -> Floats:
-    """Two rows: the median at each step, and the variance by the delta method."""
+def predict(data: Data, x: Floats, estimated: int, horizon: int) -> tuple[Floats, float]:
+    """Two rows, the median at each step and its variance by the delta method; and the sum of squared errors."""
     harmonics, size = data[2], len(data[0])
-    parameters, errors = x.reshape((len(x), 1)), np.empty((size, 1))
+    parameters, errors = np.empty((len(x), LANES)), np.empty((size, LANES))
+    for at in range(len(x)):
+        put(parameters, at, spread(x[at]))
     level, slope, wave, conjugate = _smooth(data, parameters, errors)
     # Column 0 carries the series on. Column 1 starts from rest and follows one unit innovation.
     d, e = np.zeros((size + horizon, 2)), np.zeros((size + horizon, 2))
     for t in range(size):
         d[t, 0] = errors[t, 0]
     ar, ma = _whiten(data, parameters, errors)
-    noise = 0.0
+    squares = 0.0
     for t in range(size):
         e[t, 0] = errors[t, 0]
-        noise += errors[t, 0] ** 2 / max(size - estimated, 1)
+        squares += errors[t, 0] * errors[t, 0]
+    noise = squares / max(size - estimated, 1)
     e[size, 1] = 1.0
 
     paths = np.empty((2, horizon))
@@ -236,7 +258,7 @@ def predict(data: Data, x: Floats, estimated: int, horizon: int) -> Floats:
         else:
             median = math.exp(z if omega == 0.0 else math.log1p(max(omega * z, -1.0)) / omega)
             paths[0, step], paths[1, step] = median, variance * median ** (2.0 - 2.0 * omega)
-    return paths
+    return paths, squares
 
 
 @kernel

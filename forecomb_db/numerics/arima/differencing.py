@@ -55,7 +55,7 @@ def kpss(y: Floats, lags: int) -> float:
 
 
 @kernel
-def _local_fit(values: Floats, at: int, window: int, linear: np.bool_) -> float:
+def _local_fit(values: Floats, at: int, window: int, linear: bool) -> float:
     """The tricube-weighted local constant or line at one position, which may lie just outside."""
     n = len(values)
     first = max(min(at - window // 2, n - window), 0)
@@ -78,10 +78,10 @@ def _local_fit(values: Floats, at: int, window: int, linear: np.bool_) -> float:
 
 
 @kernel
-def _loess(values: Floats, window: int, linear: np.bool_) -> Floats:
+def _loess(values: Floats, window: int, linear: bool) -> Floats:
     """Local fits a tenth of the window apart, joined by straight lines: linear time at any window."""
     smooth, left = np.empty(len(values)), 0
-    smooth[0] = _local_fit(values, np.int64(0), window, linear)  # type: ignore[arg-type]
+    smooth[0] = _local_fit(values, 0, window, linear)
     while left < len(values) - 1:
         right = min(left + (window + 9) // 10, len(values) - 1)
         smooth[right] = _local_fit(values, right, window, linear)
@@ -108,9 +108,7 @@ def seasonal_strength(y: Floats, season: int) -> float:
 
     Only this one number is needed, at every origin, and a library's STL would cost more than the fit.
     """
-    # numba would compile a kernel once more for every literal passed to it: hence the casts.
-    n, flat, sloping = len(y), np.bool_(False), np.bool_(True)
-    window: int = np.int64(SEASONAL_WINDOW)  # type: ignore[assignment]
+    n, flat, sloping, window = len(y), False, True, SEASONAL_WINDOW
     trend_window = int(np.ceil(1.5 * season / (1.0 - 1.5 / window))) | 1
     trend, adjusted, cycles = np.zeros(n), np.empty(n), np.empty(n + 2 * season)
     for _ in range(2):

@@ -8,7 +8,6 @@ prediction errors, so a step costs the size of the state and not its square (Mor
 import numpy as np
 
 from forecomb_db.core.arrays import Floats, Ints
-from forecomb_db.numerics.arima.lanes import exp, get, log, put, spread, sqrt, total
 from forecomb_db.numerics.arima.polynomials import (
     CONSTANT,
     autocovariances,
@@ -18,6 +17,7 @@ from forecomb_db.numerics.arima.polynomials import (
     lags_of,
 )
 from forecomb_db.numerics.jit import kernel
+from forecomb_db.numerics.lanes import exp, get, log, put, spread, sqrt, total
 from forecomb_db.numerics.least_squares import LANES
 
 SETTLED = 1e-10

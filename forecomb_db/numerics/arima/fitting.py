@@ -8,7 +8,7 @@ from forecomb_db.core.arrays import Floats, Ints
 from forecomb_db.numerics.arima.differencing import NEGLIGIBLE, moments
 from forecomb_db.numerics.arima.filter import predict
 from forecomb_db.numerics.arima.polynomials import CONSTANT
-from forecomb_db.numerics.arima.search import FINE, estimate, stepwise
+from forecomb_db.numerics.arima.search import fit
 
 HIGHEST_ORDER, HIGHEST_SEASONAL_ORDER = 5, 2
 SMALLEST_ROOT = 1.01
@@ -17,7 +17,7 @@ LONGEST_SEARCH, CYCLES_SEARCHED = 1000, 10
 """Orders are chosen on the latest so many values or seasons, whichever is more; parameters on all."""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Differenced:
     """A series and what is left after `d` plain and `seasonal_d` seasonal differences."""
 
@@ -34,7 +34,7 @@ class Differenced:
         return cls(y, w, np.array(lags, np.int64), season)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Arma:
     """A model of the differenced series."""
 
@@ -74,11 +74,16 @@ def select(series: Differenced, limits: Ints, smallest_root: float, regressors: 
     w = series.w[-max(LONGEST_SEARCH, CYCLES_SEARCHED * season) :] / deviation
     # The conditional likelihood is cheaper, but ignores as many values as the autoregression has lags.
     exact = len(w) <= max(LONGEST_EXACT_SEARCH, 4 * season)
-    orders, x, score = stepwise(w, season, limits, regressors, smallest_root, exact)
+    orders, x, score = fit(w, season, limits[0], np.empty(0), limits, regressors, smallest_root, exact)
     if score == np.inf:
         return None
     found = Arma(orders, x).scaled(deviation)
     return reestimate(series, found) or found
+
+
+def improve(w: Floats, arma: Arma, season: int) -> float:
+    """Move `arma.x` to the exact likelihood's maximum, and return the deviance."""
+    return fit(w, season, arma.orders, arma.x, np.empty((0, 0), np.int64), 0, 1.0, True)[2]
 
 
 def reestimate(series: Differenced, start: Arma) -> Arma | None:
@@ -87,5 +92,5 @@ def reestimate(series: Differenced, start: Arma) -> Arma | None:
     if deviation < NEGLIGIBLE:
         return None
     arma = start.scaled(1 / deviation)
-    deviance = estimate(series.w / deviation, arma.orders, series.season, arma.x, True, FINE)
+    deviance = improve(series.w / deviation, arma, series.season)
     return arma.scaled(deviation) if deviance < np.inf else None

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from forecomb_db.core.arrays import Floats, Ints
-from forecomb_db.numerics.arima.lanes import get, put, spread, total
 from forecomb_db.numerics.jit import inlined, kernel
+from forecomb_db.numerics.lanes import get, put, spread, total
 from forecomb_db.numerics.least_squares import LANES
 
 # A model's `orders` count its parameters of each kind, which follow one another in this sequence.

@@ -9,9 +9,9 @@ import numpy as np
 from forecomb_db.core.arrays import Floats, Ints
 from forecomb_db.numerics.arima.differencing import NEGLIGIBLE, differences_needed, moments
 from forecomb_db.numerics.arima.filter import whiten
-from forecomb_db.numerics.arima.fitting import SMALLEST_ROOT, Arma, Differenced, order_limits, select
+from forecomb_db.numerics.arima.fitting import SMALLEST_ROOT, Arma, Differenced, improve, order_limits, select
 from forecomb_db.numerics.arima.polynomials import CONSTANT, expanded, in_every_lane
-from forecomb_db.numerics.arima.search import FINE, estimate, penalty
+from forecomb_db.numerics.arima.search import penalty
 from forecomb_db.numerics.jit import kernel
 from forecomb_db.numerics.least_squares import LANES
 
@@ -102,7 +102,7 @@ def _fit_errors(basis: Floats, target: Floats) -> tuple[Arma, Floats]:
         change = np.linalg.solve(products[:, :-1], products[:, -1])
         weights += deviation * change
         errors -= change @ basis
-        deviance = estimate(errors, arma.orders, 1, arma.x, True, FINE)
+        deviance = improve(errors, arma, 1)
         if previous - deviance < SETTLED_DEVIANCE:
             break
         previous = deviance
@@ -112,7 +112,7 @@ def _fit_errors(basis: Floats, target: Floats) -> tuple[Arma, Floats]:
 @kernel
 def _whitened(basis: Floats, errors: Floats, orders: Ints, x: Floats) -> Floats:
     """The standardised prediction errors of each row of the basis, and last those of `errors`."""
-    ar, ma = expanded(in_every_lane(x), orders, np.int64(1))  # type: ignore[arg-type]
+    ar, ma = expanded(in_every_lane(x), orders, 1)
     rows, n = len(basis) + 1, len(errors)
     white, values = np.empty((rows, n)), np.empty((n, LANES))
     for first in range(0, rows, LANES):

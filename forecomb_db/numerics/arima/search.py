@@ -84,6 +84,16 @@ def _resized(x: Floats, orders: Ints, new_orders: Ints, mean: float) -> Floats:
 
 
 @kernel
+def fit(
+    w: Floats, season: int, orders: Ints, x: Floats, limits: Ints, regressors: int, radius: float, exact: bool
+) -> tuple[Ints, Floats, float]:
+    """`stepwise` if there are `limits`, else `estimate`. With one entry, what they share is compiled once."""
+    if len(limits):
+        return stepwise(w, season, limits, regressors, radius, exact)
+    return orders, x, estimate(w, orders, season, x, exact, FINE)
+
+
+@kernel
 def stepwise(
     w: Floats, season: int, limits: Ints, regressors: int, radius: float, exact: bool
 ) -> tuple[Ints, Floats, float]:

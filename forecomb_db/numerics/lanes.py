@@ -11,9 +11,9 @@ from typing import Any
 from llvmlite import ir
 from numba import extending
 from numba.core import cgutils, types
-from numba.extending import models, overload, register_model
+from numba.extending import models, register_model
 
-from forecomb_db.numerics.least_squares import LANES
+LANES = 8
 
 # Untyped, because callers leave out the first argument of an intrinsic, its typing context.
 intrinsic: Any = extending.intrinsic
@@ -25,7 +25,7 @@ class _LanesType(types.Type):
     pass
 
 
-_lanes = _LanesType("arima_lanes")
+_lanes = _LanesType("lanes")
 
 
 @register_model(_LanesType)
@@ -103,14 +103,11 @@ def _define_operator(symbol: Callable[[Any, Any], Any], instruction: str) -> Non
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return getattr(builder, instruction)(*arguments, flags=("contract",))
 
-    apply = intrinsic(lambda _, left, right: (_lanes(_lanes, _lanes), emit))
+    @extending.type_callable(symbol)
+    def typer(_: Any) -> Any:
+        return lambda left, right: _lanes if left == right == _lanes else None
 
-    @overload(symbol)
-    def for_lanes(left: Any, right: Any) -> Any:
-        def implementation(left: Any, right: Any) -> Any:
-            return apply(left, right)
-
-        return implementation if left == right == _lanes else None
+    extending.lower_builtin(symbol, _LanesType, _LanesType)(emit)
 
 
 sqrt, log, exp = _function("sqrt"), _function("log"), _function("exp")
