@@ -5,12 +5,17 @@ from dataclasses import dataclass
 from forecomb_db.combiners.auto import Auto
 from forecomb_db.job.spec import Method
 
-TBATS: Method = {"method": "tbats", "average": True}
+TBATS: Method = {"method": "tbats", "average": True, "quick": True}
 USUAL_MODELS: list[Method] = ["es", "arima", TBATS, "theta", "pooled"]
 YEARLY_MODELS: list[Method] = [TBATS, "theta", "pooled"]
 WITHIN_DAY_MODELS: list[Method] = ["arima", TBATS, {"method": "snaive", "season": "longest"}, "pooled"]
 # One more period barely moves the parameters of a long series.
-REFIT_EVERY = {"yearly": 1, "quarterly": 1, "monthly": 1, "weekly": 13, "daily": 14, "business_daily": 10}
+REFIT_EVERY = {"yearly": 1, "quarterly": 1, "monthly": 6, "weekly": 13, "daily": 14, "business_daily": 10}
+SEARCH_EVERY = {"yearly": 24, "quarterly": 24, "monthly": 48, "weekly": 52, "daily": 91, "business_daily": 65}
+MAX_TRAIN = {"weekly": 520, "daily": 728, "business_daily": 520}
+WITHIN_DAY_MAX_TRAIN, FEWEST_CYCLES = 2016, 4
+# Smoothing forgets sooner, and gets half. Other members cost the same on any length, or need the distant past.
+WINDOW_SHARES = {"arima": 1.0, "tbats": 1.0, "es": 0.5, "theta": 0.5}
 
 
 @dataclass(frozen=True)
@@ -20,6 +25,9 @@ class Defaults:
     min_train: int
     backfill: int
     refit_every: int
+    search_every: int
+    max_train: dict[str, int]
+    """By method. One that is not here sees the whole history."""
 
 
 def defaults_for(frequency: str, seasons: tuple[float, ...], horizon: int) -> Defaults:
@@ -34,10 +42,17 @@ def defaults_for(frequency: str, seasons: tuple[float, ...], horizon: int) -> De
     auto: Method = (
         "auto" if window == Auto.default_window else {"method": "auto", "window": window, "name": "auto"}
     )
+    refit_every = REFIT_EVERY.get(frequency, max(48, 2 * cycle))
+    longest = MAX_TRAIN.get(frequency, 0) if frequency in REFIT_EVERY else WITHIN_DAY_MAX_TRAIN
+    cycles = round(FEWEST_CYCLES * max(seasons, default=1))
     return Defaults(
         models=models,
         combiners=[auto, "mean"],
         min_train=max(8, min(2 * cycle, 48)),
         backfill=window + horizon,
-        refit_every=REFIT_EVERY.get(frequency, max(48, 2 * cycle)),
+        refit_every=refit_every,
+        search_every=SEARCH_EVERY.get(frequency, 7 * refit_every),
+        max_train={
+            method: max(round(share * longest), cycles) for method, share in WINDOW_SHARES.items() if longest
+        },
     )

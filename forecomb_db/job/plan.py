@@ -22,7 +22,7 @@ from forecomb_db.job.ignore import Ignored
 from forecomb_db.job.source import listed
 from forecomb_db.job.spec import Count, JobSpec, Method, Name
 from forecomb_db.models.registry import make_model
-from forecomb_db.models.replay import Replay
+from forecomb_db.models.replay import SEARCH_EVERY, Replay
 
 SHORTEST_ZERO_RUN = 12
 
@@ -35,6 +35,8 @@ class ModelEntry(Options):
     method: str
     name: Name | None = None
     refit_every: Count | None = None
+    search_every: Count | None = None
+    max_train: Count | None = None
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,12 @@ class PlannedModel:
     @cached_property
     def definition(self) -> dict[str, Any]:
         options = self.replay.model.model_dump(mode="json", by_alias=True)
-        return {**options, "method": self.method, "name": self.name, "refit_every": self.replay.refit_every}
+        keys = {"method": self.method, "name": self.name, "refit_every": self.replay.refit_every}
+        if self.replay.search_every != SEARCH_EVERY:
+            keys["search_every"] = self.replay.search_every
+        if self.replay.max_train:
+            keys["max_train"] = self.replay.max_train
+        return options | keys
 
     @cached_property
     def fingerprint(self) -> int:
@@ -220,6 +227,8 @@ def _resolve(job: JobSpec, calendar: Calendar, externals: Sequence[str]) -> Plan
     nonnegative = None if forecast.nonnegative == "auto" else forecast.nonnegative
     # Named models are refitted at every origin, so that they can be checked against R.
     refit_every = forecast.refit_every or (usual.refit_every if forecast.models is None else 1)
+    search_every = forecast.search_every or (usual.search_every if forecast.models is None else SEARCH_EVERY)
+    max_train = usual.max_train if forecast.models is None else {}
     models = []
     for entry in map(_model_entry, usual.models if forecast.models is None else forecast.models):
         replay = Replay(
@@ -231,6 +240,9 @@ def _resolve(job: JobSpec, calendar: Calendar, externals: Sequence[str]) -> Plan
             entry.refit_every or refit_every,
             forecast.guard,
             nonnegative,
+            forecast.models is None and forecast.refit_every is None,
+            entry.search_every or search_every,
+            entry.max_train or forecast.max_train or max_train.get(entry.method),
         )
         models.append(PlannedModel(entry.method, replay))
     members = [*(model.name for model in models), *externals]

@@ -35,6 +35,8 @@ class ForecastSpec(Options):
     min_train: Count | None = None
     backfill: Annotated[int, Field(strict=True, ge=0)] | Literal["all"] | None = None
     refit_every: Count | None = None
+    search_every: Count | None = None
+    max_train: Count | None = None
     calendar_effects: StrictBool | None = None
     clean: StrictBool | None = None
     ignore: list[IgnoreSpec] = Field(default_factory=list)
