@@ -33,7 +33,7 @@ class Job:
         self._spec = load_spec(None if path is None else Path(path), keys)
         inferred = path is not None and is_data_file(Path(path)) and self._spec.source.file is not None
         self._data_file = Path(str(self._spec.source.file)) if inferred else None
-        self._keys = deepcopy(_with_absolute_files(keys, Path()))
+        self._keys = deepcopy(_with_absolute_files(keys, Path())) if inferred else {}
 
     @property
     def name(self) -> str:

@@ -24,7 +24,14 @@ def query(connection: Connection, name: str, /, **parameters: Any) -> Cursor[tup
     text = _queries()[name]
     if "{run}" in text:
         text = text.replace("{run}", str(int(parameters["run"])))
-    return connection.execute(text, parameters, binary=True)
+    return connection.execute(text, {key: _sent(value) for key, value in parameters.items()}, binary=True)
+
+
+def _sent(value: Any) -> Any:
+    """A numpy array of integers goes as text, which is several times quicker than psycopg's way with a list."""
+    if getattr(value, "ndim", 0) == 1 and value.dtype.kind == "i":
+        return "{" + str(value.tolist())[1:-1] + "}"
+    return value
 
 
 def row(connection: Connection, name: str, /, **parameters: Any) -> tuple[Any, ...]:

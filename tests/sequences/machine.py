@@ -205,9 +205,10 @@ class JobLife(RuleBasedStateMachine):
                 "other actuals are stored"
             )
         after.check_old_origins_stay(before, self.pruned_before(name))
+        # A pull may change an external forecast before the run gets to combining it.
+        after.check_values_are_weighted_sums(changing=() if step is None else self.plans)
         if step is None:
             after.check_every_series_has_a_forecast(self.newest_origins(pulled), self.keys["horizon"])
-            after.check_values_are_weighted_sums()
             after.check_accuracy_agrees_with_errors()
 
     def newest_origins(self, actuals):

@@ -77,17 +77,19 @@ class Record:
         for *key, value, lo, hi in found:
             assert all(map(math.isfinite, (value, lo, hi))) and lo <= value <= hi, key
 
-    def check_values_are_weighted_sums(self):
+    def check_values_are_weighted_sums(self, changing=()):
+        """But for the combinations with a member in `changing`."""
         sums = {}
         columns = f"series, {month('origin')}, step, combiner, member, weight, intercept"
         for *case, combiner, member, weight, intercept in self.read("weights", columns):
             assert (*case, member) in self.current, (case, combiner, member)
+            weight = math.nan if member in changing else weight
             sums[*case, combiner] = (
                 sums.get((*case, combiner), intercept) + weight * self.current[*case, member]
             )
         for key, total in sums.items():
             # Forecasts of a series with no negative value are clipped.
-            assert self.current[key] in (close(total), max(total, 0)), key
+            assert math.isnan(total) or self.current[key] in (close(total), max(total, 0)), key
         columns = f"series, {month('origin')}, step, method, value"
         for *key, value in self.read("published_forecasts", columns, "fallback is null"):
             assert value in (close(self.current.get(tuple(key))), 0), key

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from forecomb_db.core.arrays import Ints
 from forecomb_db.core.calendar import Calendar
 from forecomb_db.job.plan import zero_run_of
 from forecomb_db.job.source import SourceSpec
@@ -82,7 +81,7 @@ def store_actuals(
             query(connection, "add_actuals", **pull.ids)
             hashes = digests.hashes if trusted else np.zeros_like(ids)
             given = {"series": ids, "digests": hashes, "periods": digests.through}
-            query(connection, "note_actuals", **pull.ids, **_lists(given))
+            query(connection, "note_actuals", **pull.ids, **given)
         withdrawn = withdraw(connection, pull, calendar) if vanished and trusted else 0
         if new:
             mistakes.refuse_stray_dates(connection, pull, spool, calendar)
@@ -111,10 +110,6 @@ def _digest_terms(source: SourceSpec, since: int | None) -> str | None:
     if source.duplicates == "last" or (source.vanished == "withdraw" and since is not None):
         return None
     return f"{source.duplicates} {source.vanished}"
-
-
-def _lists(arrays: dict[str, Ints]) -> dict[str, list[int]]:
-    return {name: array.tolist() for name, array in arrays.items()}
 
 
 def _note_pull(

@@ -87,7 +87,7 @@ def _leave_out_hindsight(
         )
     if spec.trust_history:
         return
-    before = {"series": series.records["id"].tolist(), "newest": series.records["newest_origin"].tolist()}
+    before = {"series": series.records["id"], "newest": series.records["newest_origin"]}
     if late := query(connection, "drop_late_externals", **before, **pull.ids).rowcount:
         pull.warnings.append(
             f"{place} adds {late:,} forecasts at past origins, after later actuals were stored. They are left "
@@ -100,8 +100,8 @@ def _leave_out_hindsight(
         every = error < (DOUBTFUL if method in came_late else COPIED)
         periods = [each.periods if every else each.copied for each in comparisons.values()]
         found = {
-            "series": np.repeat(list(comparisons), [len(own) for own in periods]).tolist(),
-            "periods": np.concatenate(periods).tolist(),
+            "series": np.repeat(list(comparisons), [len(own) for own in periods]),
+            "periods": np.concatenate(periods),
         }
         if copied := query(connection, "drop_hindsight", method=method, **found, **pull.ids).rowcount:
             pull.warnings.append(

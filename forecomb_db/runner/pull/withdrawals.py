@@ -21,8 +21,8 @@ def count_vanished(
     return query(
         connection,
         "find_vanished",
-        series=ids.tolist(),
-        seen=seen_through.tolist(),
+        series=ids,
+        seen=seen_through,
         since=NEVER if since is None else since,
         end=end,
         **pull.ids,
