@@ -20,7 +20,7 @@ def keys_to_remember(job: JobSpec) -> dict[str, Any]:
 
 def described(keys: Mapping[str, Any]) -> dict[str, str]:
     """Each dotted key with its value as text."""
-    lines = {}
+    lines: dict[str, str] = {}
     for key, value in keys.items():
         if isinstance(value, Mapping):
             lines |= {f"{key}.{inner}": text for inner, text in described(value).items()}

@@ -113,3 +113,26 @@ def test_the_demo_appends_history_and_is_harmless_to_repeat(folder, store, monke
         assert len(capsys.readouterr().out.splitlines()) > 3
     app(["demo"], standalone_mode=False)
     assert store.read("forecast_history").equals(before)
+
+
+def test_a_run_of_unchanged_files_imports_no_reader(folder, store):
+    store.run(folder / "sales.toml")
+    script = """
+import sys
+from forecomb_db.cli import app
+app(["run", "sales.toml"], standalone_mode=False)
+sys.exit(", ".join({"pandas", "pyarrow", "sqlalchemy", "numba", "scipy"} & set(sys.modules)) or 0)
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (done.returncode, "nothing new" in done.stdout) == (0, True), done.stderr
+
+
+def test_the_short_help_flag_and_shell_completion(monkeypatch):
+    assert "--series" in forecomb("delete", "-h").stdout
+    for name, value in {
+        "_FORECOMB_COMPLETE": "complete_bash",
+        "COMP_WORDS": "forecomb run --reb",
+        "COMP_CWORD": "2",
+    }.items():
+        monkeypatch.setenv(name, value)
+    assert forecomb().stdout.split() == ["--rebuild"]

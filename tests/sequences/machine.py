@@ -26,6 +26,9 @@ EDITS = {
     "forecast.min_train": [2, 1, 6],
     "forecast.backfill": [3, 0, "all"],
     "forecast.refit_every": [1, 3],
+    "forecast.clean": [True, False],
+    "forecast.calendar_effects": [False, True],
+    "forecast.ignore": [None, None, [{"from": "1990-06", "to": "1990-09"}]],
     "combine.combiners": [["var_6"], ["mean", "var_6"], ["auto"], ["ols_6", "median"], []],
     "combine.levels": [[80, 95], [50, 80]],
     "combine.intervals": ["conformal", "median"],
@@ -90,6 +93,12 @@ class JobLife(RuleBasedStateMachine):
             self.fill(name, range(self.now, self.now + months))
         self.now += months
         self.carry_out(then)
+
+    @rule(name=SERIES, times=st.sampled_from([0, 30]), months=st.sampled_from([1, 4]), then=THEN)
+    def arrive_oddly(self, name, times, months, then):
+        """An outlier, a stock-out or a shift of level."""
+        self.fill(name, range(self.now, self.now + months), times)
+        self.arrive(NAMES.replace(name, "")[:1], months, then)
 
     @rule(name=SERIES, ago=st.integers(1, 20), months=st.integers(1, 20), then=THEN)
     def arrive_late(self, name, ago, months, then):
@@ -164,11 +173,11 @@ class JobLife(RuleBasedStateMachine):
     def rows_of(self, name):
         return sorted(key for key in self.source if key[0] == name)
 
-    def fill(self, name, periods):
+    def fill(self, name, periods, times=1):
         for period in periods:
             # Series c is intermittent.
             level = 100 + 10 * (period % 4) if name != "c" else 0
-            self.source.setdefault((name, period), max(round(level + noise(name, period), 2), 0))
+            self.source.setdefault((name, period), max(round(times * (level + noise(name, period)), 2), 0))
 
     def carry_out(self, steps):
         self.failed = True
