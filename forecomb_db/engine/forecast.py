@@ -1,6 +1,7 @@
 """Each model forecasts at each origin that is due, and carries its state from one to the next."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,6 +20,7 @@ def forecast(plan: Plan, shard: Shard, due: Due, learnt: Learnt, issues: Issues)
     if not len(rows):
         return
     shown = show(plan, shard, rows)
+    issues.effects |= shown.adjustments.fits
     # Model by model, so that one model's code stays in the processor's cache.
     for column, model in enumerate(plan.models):
         _run_model(plan, shard, due, column, shown, learnt.get(model.name), issues)
@@ -35,7 +37,8 @@ def _run_model(
 ) -> None:
     replay, names = plan.models[column].replay, shard.panel.names
     rows: Ints = shard.origins(due.models[:, column])
-    means, variances = np.full((2, len(rows), plan.horizon), np.nan)
+    longer = shown.adjustments.longer_horizons
+    means, variances = np.full((2, len(rows), max(longer.values(), default=plan.horizon)), np.nan)
     replaces = due.replaces[:, column].tolist()
     cases = zip(
         rows.tolist(), shard.spans.series[rows].tolist(), shard.spans.periods[rows].tolist(), strict=True
@@ -43,14 +46,15 @@ def _run_model(
     for at, (row, series, origin) in enumerate(cases):
         key = series, column
         first_origin, memory = shard.states.get(key) or (origin, None)
-        outcome = replay.at(origin, shown.histories[row], names[series], memory, learnt)
+        asked = replace(replay, horizon=longer[row]) if row in longer else replay
+        outcome = asked.at(origin, shown.histories[row], names[series], memory, learnt)
         # A second issue leaves the state as it was, so later origins do not depend on when a revision came.
         if not replaces[series]:
             shard.states[key] = issues.states[key] = ModelState(first_origin, outcome.memory)
         if outcome.forecast is not None:
-            means[at] = outcome.forecast.mean
+            means[at, : asked.horizon] = outcome.forecast.mean
             if outcome.forecast.variance is not None:
-                variances[at] = outcome.forecast.variance
+                variances[at, : asked.horizon] = outcome.forecast.variance
         elif outcome.problem is not None:
             # That the job is too small to learn from is said once for a series, not at each of its origins.
             untrained = learnt is not None and learnt_by(learnt, origin) is None

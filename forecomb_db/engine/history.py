@@ -7,6 +7,8 @@ import numpy as np
 from forecomb_db.core.arrays import Floats, Ints
 from forecomb_db.engine.clean.cleaned import Cleaned
 from forecomb_db.engine.clean.shards import cleaned_at
+from forecomb_db.engine.seasons.actuals import with_doubts
+from forecomb_db.engine.seasons.rows import Adjustments, adjust
 from forecomb_db.engine.shard import Shard
 from forecomb_db.job.plan import Plan
 
@@ -19,10 +21,13 @@ class Shown:
     """Each ends at its origin, and is shared by all models."""
     cleaned: dict[int, Cleaned]
     """Empty unless the job cleans."""
+    adjustments: Adjustments
 
     def restore(self, rows: Ints, means: Floats, variances: Floats) -> tuple[Floats, Floats]:
         """One model's forecasts at these rows, row × step, as means and standard deviations of the actuals."""
-        spreads = np.sqrt(np.where(variances >= 0, variances, np.nan))
+        means, spreads = self.adjustments.restore(
+            rows, means, np.sqrt(np.where(variances >= 0, variances, np.nan))
+        )
         for at, row in enumerate(rows.tolist() if self.cleaned else ()):
             if (zero := self.cleaned[row].zero_ahead) is not None and not np.isnan(means[at, 0]):
                 means[at, zero] = spreads[at, zero] = 0.0
@@ -30,10 +35,13 @@ class Shown:
 
 
 def show(plan: Plan, shard: Shard, rows: Ints) -> Shown:
-    if plan.cleans:
-        cleaned = cleaned_at(plan, shard, rows)
-        return Shown({row: own.history for row, own in cleaned.items()}, cleaned)
+    """The series is cleaned first, and then loses its calendar effects."""
     panel, series = shard.panel, shard.spans.series[rows]
-    firsts, lasts = panel.spans.offsets[series], panel.spans.rows(series, shard.spans.periods[rows])
-    spans = zip(rows.tolist(), firsts.tolist(), lasts.tolist(), strict=True)
-    return Shown({row: panel.filled[first : last + 1] for row, first, last in spans}, {})
+    firsts, ends = panel.spans.offsets[series], panel.spans.rows(series, shard.spans.periods[rows]) + 1
+    spans = dict(zip(rows.tolist(), map(slice, firsts.tolist(), ends.tolist()), strict=True))
+    cleaned = cleaned_at(plan, shard, rows) if plan.cleans else {}
+    histories = {row: cleaned[row].history if cleaned else panel.filled[span] for row, span in spans.items()}
+    found = adjust(
+        plan, shard, histories, lambda row: with_doubts(cleaned.get(row), panel.targets[spans[row]])
+    )
+    return Shown(histories | {row: own.y for row, own in found.rows.items()}, cleaned, found)

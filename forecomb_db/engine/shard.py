@@ -13,6 +13,7 @@ from forecomb_db.core.panel import Panel
 from forecomb_db.core.spans import Spans
 from forecomb_db.engine.clean.cleaned import Cleaned
 from forecomb_db.engine.clean.series import SeriesCleaning
+from forecomb_db.engine.seasons.effects import Fit
 from forecomb_db.models.replay import Memory
 
 Codes = NDArray[np.int16]
@@ -62,6 +63,8 @@ class Shard:
     """Row × step × (value, lo_80, hi_80, lo_95, hi_95, the deciles); NaN for what was not published."""
     states: dict[tuple[int, int], ModelState] = field(default_factory=dict)
     """By series and model."""
+    effects: dict[int, Fit] = field(default_factory=dict)
+    """By series: the calendar effects that are stored."""
     cleanings: dict[int, SeriesCleaning] = field(default_factory=dict)
     """By series: work that the stages share. It is made when first needed."""
 
@@ -139,6 +142,7 @@ class Issues:
     combined: dict[int, tuple[Ints, Combined]] = field(default_factory=dict)
     publication: Publication | None = None
     states: dict[tuple[int, int], ModelState] = field(default_factory=dict)
+    effects: dict[int, Fit] = field(default_factory=dict)
     problems: list[Problem] = field(default_factory=list)
     regressor_effects: dict[int, dict[str, Floats]] = field(default_factory=dict)
     """By series whose newest origin was forecast: what each regressor or holiday adds at each step."""

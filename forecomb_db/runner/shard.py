@@ -21,6 +21,7 @@ from forecomb_db.store.progress import Marks, read_marks
 from forecomb_db.store.queries import query
 from forecomb_db.store.reading import read_fallbacks, read_panel, read_published, read_shard, read_sums
 from forecomb_db.store.scores import write_scores
+from forecomb_db.store.seasons import read_effects, write_effects
 from forecomb_db.store.writing import IssueWriter
 
 
@@ -87,6 +88,8 @@ def _read(connection: Connection, run: Run, ids: Ints, stages: Pass) -> _Loaded 
         )
     shard = read_shard(connection, run, ids, panel, firsts, start)
     shard.states.update(marks.states)
+    if plan.calendar_effects and (due.models < AFTER_ALL).any():
+        shard.effects.update(read_effects(connection, ids))
     if (due.published < AFTER_ALL).any() and plan.publish not in plan.members:
         read_fallbacks(connection, run, ids, shard, due.published)
     if not scoring:
@@ -112,6 +115,7 @@ def _write(connection: Connection, run: Run, loaded: _Loaded, result: Result, st
     if claimed.rowcount < len(ids):
         raise _AlreadyStored
     IssueWriter(connection, run, ids, shard).write(due, result.issues)
+    write_effects(connection, ids, result.issues.effects)
     if result.scores is None:
         return
     write_scores(connection, run, ids, shard, due, result.scores)

@@ -36,16 +36,24 @@ class Cycle:
     """Its effective number of parameters, for each observation."""
 
 
-def find_cycle(values: Floats, jacobians: Floats, weights: Floats, places: Ints, length: int) -> Cycle | None:
+def find_cycle(
+    values: Floats,
+    weights: Floats,
+    places: Ints,
+    length: int,
+    jacobians: Floats | float = 0.0,
+    rounding: Floats | float = 0.0,
+) -> Cycle | None:
     """The pattern of `length` places, or None if noise explains the values about as well.
 
-    Each column of `values` is the series on another scale, and `jacobians` are the log-likelihoods to add so
-    that the scales can be compared. A weight of zero leaves an observation out.
+    A weight of zero leaves an observation out. Each column of `values` is the series on another scale. By
+    scale, `jacobians` make the log-likelihoods comparable, and `rounding` is a sum of squares that no pattern
+    can explain.
     """
     freedom = np.count_nonzero(weights) - 2
     values = values - values.mean(axis=0)
     columns = np.column_stack([np.eye(length)[places], values])
-    least = LEAST_NOISE * (values**2).sum(axis=0)
+    least = rounding + LEAST_NOISE * (values**2).sum(axis=0)
 
     def likelihoods(level: _Level, smoothness: float) -> tuple[Floats, Floats]:
         """Without a pattern, by scale; and with one, as strength × scale."""

@@ -65,7 +65,7 @@ class Dates:
         return [
             self._around_easter(),
             date,
-            1 + (month * 7 + weekdays) * 5 + self.since_first // 7,
+            np.where(self.since_first < 28, 1 + (month * 7 + weekdays) * 4 + self.since_first // 7, 0),
             np.where(self.until_last < 7, 1 + month * 7 + weekdays, 0),
             date * 2 + (weekdays >= 5),
         ]

@@ -22,6 +22,7 @@ HARMONICS = 4
 FIRST_NOISE_MULTIPLE, NOISE_MULTIPLE = 7.0, 4.0
 # Until one yearly date has been found, a false one would be the whole pattern.
 FIRST_FALSE_DISCOVERIES, FALSE_DISCOVERIES = 0.05, 0.1
+YEARLY_TURNS = 3
 FORTNIGHT_AGREEMENT = 0.9
 
 
@@ -45,18 +46,23 @@ def monthly_effects(residuals: Floats, rows: Ints, dates: Dates) -> Floats:
 
 def yearly_effects(residuals: Floats, rows: Ints, dates: Dates) -> Floats:
     """Fixed dates, weekdays of a month such as the fourth Thursday of November, and the days around Easter."""
-    effects, scores, kinds = np.zeros(len(dates.days)), _normal_scores(residuals), dates.yearly()
-    if not any(len(_standing_out(scores, labels[rows], FIRST_FALSE_DISCOVERIES)) for labels in kinds):
-        return effects
-    noise = robust_spread(residuals)
-    for labels in kinds:
-        found = _standing_out(scores, labels[rows], FALSE_DISCOVERIES)
-        if len(found):
-            medians, counts = _medians(residuals - effects[rows], labels[rows], found)
-            sizes = np.zeros(labels.max() + 1)
-            sizes[found] = _shrunk(medians, noise**2 / counts)
-            effects += sizes[labels]
-            scores = _normal_scores(residuals - effects[rows])
+    effects, kinds, noise = np.zeros(len(dates.days)), dates.yearly(), robust_spread(residuals)
+    for turn in range(YEARLY_TURNS):
+        left = residuals - effects[rows]
+        scores = _normal_scores(left)
+        p_values = [_p_values(scores, labels[rows]) for labels in kinds]
+        if not turn and not any(_discoveries(own, FIRST_FALSE_DISCOVERIES).any() for own in p_values):
+            break
+        passed = [np.where(_discoveries(own, FALSE_DISCOVERIES), own, 1.0) for own in p_values]
+        # Rules overlap, as the fourth and the last Monday of May do. A day goes to the one with most evidence.
+        owners = np.argmin([own[labels[rows]] for own, labels in zip(passed, kinds, strict=True)], axis=0)
+        for kind, labels in enumerate(kinds):
+            owned = np.bincount(labels[rows], np.where(owners == kind, 1, -1)) > 0
+            if len(found := np.flatnonzero(owned & (passed[kind] < 1))):
+                medians, counts = _medians(left, labels[rows], found)
+                sizes = np.zeros(labels.max() + 1)
+                sizes[found] = _shrunk(medians, noise**2 / counts)
+                effects += sizes[labels]
     return effects
 
 
@@ -68,7 +74,8 @@ def robust_spread(residuals: Floats) -> float:
 def _every_day(residuals: Floats, rows: Ints, dates: Dates) -> Floats:
     """An effect for each day of the month, if so many stand out that a few rules would not do."""
     labels = 1 + np.where(dates.until_last == 0, 30, dates.since_first)
-    if len(_standing_out(_normal_scores(residuals), labels[rows], FIRST_FALSE_DISCOVERIES)) < MOST_RULES:
+    p_values = _p_values(_normal_scores(residuals), labels[rows])
+    if _discoveries(p_values, FIRST_FALSE_DISCOVERIES).sum() < MOST_RULES:
         return np.zeros(len(labels))
     sizes, present = np.zeros(32), np.unique(labels[rows])
     sizes[present] = _medians(residuals, labels[rows], present)[0]
@@ -118,14 +125,18 @@ def _quantiles(count: int) -> Floats:
     return ndtri(np.arange(2 * count) / (2 * count))
 
 
-def _standing_out(scores: Floats, labels: Ints, false_discoveries: float) -> Ints:
-    """The labels seen twice or more whose scores pass Benjamini and Hochberg's procedure."""
+def _p_values(scores: Floats, labels: Ints) -> Floats:
+    """By label: the chance of such a sum of scores in noise. NaN for label 0, and for those seen only once."""
     counts = np.bincount(labels)
-    tested = 1 + np.flatnonzero(counts[1:] >= 2)
-    p_values = 2 * ndtr(-np.abs(np.bincount(labels, scores)[tested]) / np.sqrt(counts[tested]))
-    ordered = np.sort(p_values)
-    passed = ordered[ordered * len(ordered) <= false_discoveries * np.arange(1, len(ordered) + 1)]
-    return tested[p_values <= passed.max(initial=-1.0)]
+    counts[0] = 0
+    return 2 * ndtr(-np.abs(np.bincount(labels, scores)) / np.sqrt(np.where(counts >= 2, counts, np.nan)))
+
+
+def _discoveries(p_values: Floats, false_share: float) -> Bools:
+    """Benjamini and Hochberg's procedure."""
+    ordered = np.sort(p_values[~np.isnan(p_values)])
+    passed = ordered[ordered * len(ordered) <= false_share * np.arange(1, len(ordered) + 1)]
+    return p_values <= passed.max(initial=-1.0)
 
 
 def _medians(values: Floats, labels: Ints, wanted: Ints) -> tuple[Floats, Ints]:

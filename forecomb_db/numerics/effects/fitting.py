@@ -31,7 +31,9 @@ def yearly_pattern(y: Floats, known: Bools, places: Ints, length: int, year: flo
     shifts = np.unique(np.maximum(LOWEST_SHARES * np.abs(seen).mean() - seen.min(), 0.0))
     logs = np.log(np.where(known, y, seen.mean())[fitted, None] + shifts)
     jacobians = -logs[known[fitted]].mean(axis=0) * (len(seen) - 2) - ADDING_PENALTY * np.arange(len(shifts))
-    cycle = find_cycle(logs, jacobians, known[fitted].astype(float), places[fitted], length)
+    # Small counts often repeat exactly by chance.
+    rounding = 0.0 if (seen % 1).any() else np.exp(-2 * logs[known[fitted]]).sum(axis=0) / 12
+    cycle = find_cycle(logs, known[fitted].astype(float), places[fitted], length, jacobians, rounding)
     if cycle is None:
         return None
     rows, effects = np.flatnonzero(known), cycle.pattern[places]
@@ -102,7 +104,7 @@ def _year_shape(logs: Floats, rows: Ints, days: Ints) -> Floats:
     cycle = None
     if np.count_nonzero(counts) >= FEWEST_YEARS * WEEKS and not _constant(np.exp(means)):
         places = (weeks[0] + np.arange(len(counts))) % WEEKS
-        cycle = find_cycle(means[:, None], np.zeros(1), counts / counts.max(), places, WEEKS)
+        cycle = find_cycle(means[:, None], counts / counts.max(), places, WEEKS)
     if cycle is None:
         return np.zeros(len(days))
     return np.interp(times, np.arange(WEEKS) + 0.5, cycle.pattern, period=WEEKS)
