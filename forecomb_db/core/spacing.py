@@ -36,8 +36,8 @@ def infer_frequency(series: Ints, times: Times) -> str | None:
     if len(dates) > FEWEST_GAPS:
         if _is_fiscal(dates.astype(np.int64)):
             return FISCAL
-        if step := _step_in_days(dates.astype(np.int64), gaps):
-            return frequency_name(seconds=step * DAY)
+        if days := _step_in_days(dates.astype(np.int64), gaps):
+            return frequency_name(seconds=days * DAY)
     if common(0.51, 5) or (common(0.51, 25) and np.mean(gaps % 7 == 0) < 0.5):
         if not (gaps == 1).any():
             return "daily" if _on_opening_days(dates.astype(np.int64)) else None

@@ -15,7 +15,11 @@ from forecomb_db.core.arrays import Bools, Floats, Ints
 
 
 def from_numpy(values: Ints | Floats | Bools) -> pa.Array:
-    data = np.packbits(values, bitorder="little") if values.dtype == bool else np.ascontiguousarray(values)
+    data = (
+        np.packbits(values.view(bool), bitorder="little")
+        if values.dtype == bool
+        else np.ascontiguousarray(values)
+    )
     return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [None, pa.py_buffer(data)])
 
 

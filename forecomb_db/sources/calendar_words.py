@@ -59,8 +59,8 @@ _FORMS = [
         "{Y}(?:[-/ ]|{_}m){m}",
         "{Y}\\.{M}",
         "{m}{s}{Y}",
-        "{Y}{M}",
-        "{Y}{M}{D}",
+        "{Y}{M}(?:\\.0)?",
+        "{Y}{M}{D}(?:\\.0)?",
         "{Y} ?[年년] ?{m} ?[月월](?: ?{d} ?[日일])?",
         "{Y} ?[年년]",
         "{y}{_}{Q}{q}",
@@ -137,7 +137,9 @@ def says_ending(column: str, cell: str) -> bool:
 def is_part_of_year(text: str) -> bool:
     """Whether this names a month, quarter or week, but no year: "März", "Q1", "M03", "W09"."""
     word = plain_letters(text).rstrip(".")
-    return word in MONTH_NUMBERS or bool(re.fullmatch(r"(?:q|qtr) ?[1-4]|m(?:0\d|1[012])|k?w ?\d\d", word))
+    return word in MONTH_NUMBERS or bool(
+        re.fullmatch(r"(?:q|qtr) ?[1-4]|m(?:0\d|1[012])|k?w ?\d\d|(?:wk|week) ?\d\d?", word)
+    )
 
 
 @lru_cache(maxsize=65536)

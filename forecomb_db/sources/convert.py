@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from forecomb_db.core.arrays import Bools, Floats, Ints
 from forecomb_db.errors import InputError
 from forecomb_db.job.source import ExternalSpec, ReadingSpec
-from forecomb_db.sources.arrow import from_texts
+from forecomb_db.sources.arrow import from_texts, mask
 from forecomb_db.sources.batch import Batch, Reading, Stamps, UnsettledError
 from forecomb_db.sources.fiscal_years import YearLabels
 from forecomb_db.sources.numbers import NumberParser
@@ -171,7 +171,13 @@ class Converter:
             refuse(_unusable(part)[series], column, "has a NUL character")
         periods = self.periods.parse(period)
         like = f" like the other, {self.periods.frequency} ones" if self.periods.frequency else ""
-        refuse(np.isnat(periods.clock), period, f"is not a period{like}")
+        undated = np.isnat(periods.clock)
+        for text, complaint in self.periods.labels.no_such_week.items():
+            # A table with a place for week 53 in every year leaves it empty in most.
+            rows = mask(pc.equal(pc.utf8_trim_whitespace(period.text()), from_texts([text])[0]))
+            refuse(rows & ~np.isnan(self.numbers.parse(value)), period, complaint)
+            undated &= ~rows
+        refuse(undated, period, f"is not a period{like}")
         values: Floats = self.numbers.parse(value)
         mark = f' with `decimal` = "{self.numbers.decimal}"' if self.numbers.decimal == "," else ""
         refuse(np.isinf(values), value, f"is not a finite number{mark}")

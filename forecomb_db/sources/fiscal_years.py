@@ -3,13 +3,13 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, timedelta
 
 from forecomb_db.core.calendar import DatedBy
 from forecomb_db.core.frequencies import FISCAL, MONTH_NAMES
 from forecomb_db.errors import InputError
-from forecomb_db.sources.calendar_words import plain_letters
+from forecomb_db.sources.calendar_words import plain_letters, undecorated
 from forecomb_db.sources.table import shown
 from forecomb_db.sources.year_labels import Label, Unit, column_labels, first_month, year_label
 
@@ -43,6 +43,8 @@ class YearLabels:
     named_by: DatedBy | None = None
     """Set once labels of a year that need not be the calendar's were read: which end gives its number."""
     doubt: str | None = None
+    no_such_week: dict[str, str] = field(default_factory=dict)
+    """What is wrong with each cell that names a week which its year does not have."""
     _shown_start: int | None = None
 
     def follow(self, months: Sequence[str]) -> None:
@@ -73,7 +75,7 @@ class YearLabels:
             return None
         example = shown(texts[labels.index(found[0])])
         if start is None and fiscal:
-            if unit == "month":
+            if unit == "month" and found[0].naming != "plain":
                 raise InputError(
                     f"{example} is a month of a fiscal year. Set `year_starts` to its first month."
                 )
@@ -92,8 +94,10 @@ class YearLabels:
         ]
 
     def _expected(self, name: str, texts: Sequence[str]) -> Unit | None:
-        # Under "week", 45382 is Excel's number for a date, and 2024 may have 2025 beside it.
-        if (self.weekly or self.frequency == "weekly" or _WEEK_NAME.search(name)) and texts[0][:2] < "30":
+        # Under "week", 45382 is still Excel's number for a date.
+        if (self.weekly or self.frequency == "weekly" or _WEEK_NAME.search(name)) and undecorated(
+            texts[0]
+        ) < "30":
             return "week"
         return "quarter" if _QUARTER_NAME.search(name) else None
 
@@ -116,7 +120,7 @@ class YearLabels:
         self.year_starts = self.year_starts or shown_by_order
         return self.year_starts if fiscal or shown_by_order else None
 
-    def _first_day(self, label: Label, start: int, text: str) -> date:
+    def _first_day(self, label: Label, start: int, text: str) -> date | None:
         year = label.year - (start > 1 and (label.naming == "split" or self.named_by == "end"))
         if label.unit == "week":
             return self._week(year, start, label, text)
@@ -127,19 +131,18 @@ class YearLabels:
         years, month = divmod(start - 1 + later, 12)
         return date(year + years, month + 1, 1)
 
-    def _week(self, year: int, start: int, label: Label, text: str) -> date:
+    def _week(self, year: int, start: int, label: Label, text: str) -> date | None:
         first = _first_week(year, start)
         weeks = (_first_week(year + 1, start) - first).days // 7
-        if not 1 <= label.number <= weeks:
-            counted = f"{year} has {weeks} ISO weeks"
-            if start > 1:
-                counted = f"the year from {first} has {weeks} weeks"
-            raise InputError(
-                f"{shown(text)} is not a week: {counted}, from 1. Weeks that are cut at the new year, as by "
-                "Excel's WEEKNUM, need a date in place of their number. For a fiscal year's weeks, set "
-                "`year_starts`, and `dated_by` to the end of the year that gives it its number."
-            )
-        return first + timedelta(weeks=label.number - 1)
+        if 1 <= label.number <= weeks:
+            return first + timedelta(weeks=label.number - 1)
+        counted = f"the year from {first} has {weeks} weeks" if start > 1 else f"{year} has {weeks} ISO weeks"
+        self.no_such_week[text] = (
+            f"is not a week: {counted}, from 1. Weeks that are cut at the new year, as by Excel's WEEKNUM, need "
+            "a date in place of their number. For a fiscal year's weeks, set `year_starts`, and `dated_by` to "
+            "the end of the year that gives it its number"
+        )
+        return None
 
 
 def _first_week(year: int, start: int) -> date:

@@ -13,7 +13,7 @@ from forecomb_db.sources.table import Column, is_numeric, is_temporal
 from forecomb_db.sources.year_labels import is_year_label, year_label
 
 _HALVES = re.compile(TIME_PATTERN, re.DOTALL)
-_YEAR_AND_WEEK = re.compile(r"(?:199|20\d)\d[-/._]?(?:[1-4]\d|5[0-3])")
+_YEAR_AND_WEEK = re.compile(r"(?:199|20\d)\d[-/._]?(?:[1-4]\d|5[0-3])(?:\.0)?")
 
 
 class Kind(Enum):

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from forecomb_db.core.arrays import Floats
 from forecomb_db.errors import InputError
 from forecomb_db.job.source import DecimalMark
-from forecomb_db.sources.arrow import NO_TEXT, from_numpy, mask, to_floats
+from forecomb_db.sources.arrow import NO_TEXT, from_numpy, from_texts, mask, to_floats
 from forecomb_db.sources.table import Column, is_numeric, shown
 
 # These patterns are read both by Python and by Arrow's RE2.
@@ -28,6 +28,8 @@ _DIGITS = r"(?:[0-9][0-9.,' ’]*|[.,][0-9]+)(?:e[-+]?[0-9]+)?"
 _NO_VALUE_CELL = re.compile(rf"|(?:{_CURRENCY} ?)?(?:{_NO_VALUE})(?: ?{_CURRENCY})?")
 _NUMBER_CELL = re.compile(rf"[-−–+( ]*{_CURRENCY}?[-−–+( ]*{_DIGITS}[-)% ]*{_CURRENCY}?\)?")
 
+_FULL_WIDTH = str.maketrans("０１２３４５６７８９．，－＋％", "0123456789.,-+%")
+
 _BARE = {
     ".": r"^(?:(?:\d+|[1-9]\d{0,2}(?:[, ]\d{3})+|[1-9]\d?(?:,\d\d)+,\d{3})(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?$",
     ",": r"^(?:(?:\d+|[1-9]\d{0,2}(?:[. ]\d{3})+)(?:,\d*)?|,\d+)(?:e[-+]?\d+)?$",
@@ -40,7 +42,7 @@ def is_no_value(text: str) -> bool:
 
 def looks_like_number(text: str) -> bool:
     """Whether this is a number under either decimal mark."""
-    text = " ".join(text.lower().split())
+    text = " ".join(text.lower().translate(_FULL_WIDTH).split())
     dotted_date = re.fullmatch(r"\d+\. ?\d\d?\. ?\d+\.?", text)
     return len(text) < 400 and bool(_NUMBER_CELL.fullmatch(text)) and not dotted_date
 
@@ -75,6 +77,8 @@ class NumberParser:
         return self._decorated(distinct.cells)[codes]
 
     def _decorated(self, text: pa.Array) -> Floats:
+        if _matches(text, "[０-９]").any():
+            text = from_texts([cell.translate(_FULL_WIDTH) for cell in text.to_pylist()])
         bare = text
         scale = np.ones(len(text))
         decorated = ~_matches(text, r"^[0-9](?:[0-9.,]*[0-9])?$")

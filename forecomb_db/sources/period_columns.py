@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from forecomb_db.errors import InputError
 from forecomb_db.sources.arrow import from_numpy, from_texts
-from forecomb_db.sources.calendar_words import plain_letters
+from forecomb_db.sources.calendar_words import plain_letters, says_ending
 from forecomb_db.sources.kinds import NUMBERS, Kind, column_kind, holds_year_labels, sample
 from forecomb_db.sources.table import Column, NoTableError, Table, group_rows, names
 from forecomb_db.sources.year_labels import year_label
@@ -45,7 +45,8 @@ def period_column(table: Table, positions: list[int]) -> Column:
     firsts, groups = group_rows(columns, len(table))
     prefixes = [_prefix(column.name) if len(columns) == 2 else "" for column in columns]
 
-    def joined(parts: tuple[str, ...]) -> str:
+    def joined(cells: tuple[str, ...]) -> str:
+        parts = [re.sub(r"^(\d+)\.0$", r"\1", cell) for cell in cells]
         words = (
             prefix + part if part.isdigit() and len(part) < 3 else part
             for prefix, part in zip(prefixes, parts, strict=True)
@@ -114,8 +115,9 @@ class PeriodFinder:
         named = [at for at in self._free(*NUMBERS, Kind.CODE) if self._part(at) == "year"]
         # Under "week", even 2409 or 20249 is a year and a week.
         weeks = [at for at in self._free(Kind.NUMBER) if self._part(at) == "week" and self._is_long(at)]
-        named = [at for at in numeric if self._part(at) not in (None, "year")] or named or weeks
-        years = named or [at for at in numeric if {len(x) for x in sample(self.table.columns[at])} != {5}]
+        ends = [at for at in numeric if says_ending(self.table.columns[at].name, "") and self._is_serial(at)]
+        named = [at for at in numeric if self._part(at) not in (None, "year")] or named or weeks or ends
+        years = named or [at for at in numeric if not self._is_serial(at)]
         if not years:
             every = names(self.table, range(len(self.kinds)))
             raise NoTableError(
@@ -125,7 +127,7 @@ class PeriodFinder:
             raise InputError(
                 f"{names(self.table, years)} could each hold periods. Set `period` to one of them."
             )
-        if self._part(years[0]) not in (None, "year"):
+        if self._part(years[0]) not in (None, "year") or years == ends:
             return years[:1]
         return self._with_part_of_year(years[0])
 
@@ -142,6 +144,10 @@ class PeriodFinder:
 
     def _part(self, at: int) -> str | None:
         return calendar_part(self.table.columns[at].name)
+
+    def _is_serial(self, at: int) -> bool:
+        """Whether it holds Excel's numbers for dates, or numbers that look like them."""
+        return {len(cell) for cell in sample(self.table.columns[at])} == {5}
 
     def _is_long(self, at: int) -> bool:
         return all(cell.isdigit() and 4 <= len(cell) <= 6 for cell in sample(self.table.columns[at], 12))

@@ -75,8 +75,8 @@ class PeriodParser:
     def _dates(self, texts: list[str], column: str) -> Days:
         if texts and self.grain != "daily" and (labelled := self.labels.dates(texts, column)):
             self.grain = self.labels.frequency
-            text, day = next(pair for pair in zip(texts, labelled, strict=True) if pair[1])
-            if self.labels.named_by or text.isdigit():
+            text, day = max(zip(texts, labelled, strict=True), key=lambda pair: pair[1] is not None)
+            if day and (self.labels.named_by or text.isdigit()):
                 self.remarks[f"{shown(text)} as the period from {day}"] = None
             return np.array(labelled, "datetime64[s]")
         spelled = self._of_one_grain([spelled_date(text) for text in texts])

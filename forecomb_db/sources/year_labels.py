@@ -99,7 +99,7 @@ def _label(parts: dict[str, str | None]) -> Label | None:
 def column_labels(texts: Sequence[str], expected: Unit | None) -> list[Label | None]:
     """Each cell's label. The column as a whole settles whether 2011-12 is a month, a week or a split year."""
     labels = [year_label(text) for text in texts]
-    pairs = [_TWO_NUMBERS.fullmatch(text) for text in texts]
+    pairs = [_TWO_NUMBERS.fullmatch(undecorated(text)) for text in texts]
     split = sum(label is not None and label.naming == "split" for label in labels)
     if split >= 0.9 * len(texts) and any(label and label.year % 100 > 12 for label in labels):
         return labels

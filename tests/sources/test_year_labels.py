@@ -180,3 +180,23 @@ def test_a_53rd_week_needs_a_year_that_has_one(tmp_path):
     with pytest.raises(InputError, match="'2023 W53' is not a week: 2023 has 52 ISO weeks"):
         pulled(tmp_path, data)
     assert pulled(tmp_path, data, year_starts="February").periods == starts("2023-01-29", 54, "7D")
+
+
+def test_an_empty_place_for_week_53_is_no_week(tmp_path):
+    header = ",".join(f"Week {week}" for week in range(1, 54))
+    text = f"year,{header}\n2020{',7' * 53}\n2021{',7' * 52},\n2022{',7' * 52},-\n"
+    assert pulled(tmp_path, text).periods == starts("2019-12-30", 157, "7D")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "year,week,units\n2024.0,13.0,1\n2024.0,14.0,2\n",
+        "yearweek,units\n202413.0,1\n202414.0,2\n",
+        "week_ending,units\n45382,1\n45389,2\n",
+        "week,units\n２０２４１３,１\n２０２４１４,２．０\n",
+    ],
+)
+def test_weeks_as_other_programs_save_them(tmp_path, text):
+    found = pulled(tmp_path, text)
+    assert (found.periods, found.values) == (["2024-03-25", "2024-04-01"], [1, 2])
