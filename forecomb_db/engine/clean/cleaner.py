@@ -83,11 +83,13 @@ class Cleaner:
     def _screened(self, count: int, logs: bool) -> Screened:
         observed, launch = self.observed, self.observed.launch
         if logs not in self._wholes:
-            self._wholes[logs] = screened(observed.open[launch:], logs, observed.all_positive, self.rhythm)
+            self._wholes[logs] = screened(
+                observed.open[launch:], observed.clock, logs, observed.all_positive, self.rhythm
+            )
         whole = self._wholes[logs]
         if count == len(observed.values) or count - launch >= whole.settled:
             return whole
-        return screened(observed.open[launch:count], logs, observed.all_positive, self.rhythm)
+        return screened(observed.open[launch:count], observed.clock, logs, observed.all_positive, self.rhythm)
 
     def _judge_zeros(self, count: int, found: Screened, reasons: Ints) -> None:
         observed, ending = self.observed, self.rhythm.ending

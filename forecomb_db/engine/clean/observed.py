@@ -6,6 +6,7 @@ import numpy as np
 
 from forecomb_db.core.arrays import Bools, Floats, Ints
 from forecomb_db.core.calendar import DAY, Calendar
+from forecomb_db.core.clock import local_periods
 from forecomb_db.core.closed import OpeningHours, opening_hours
 
 FEWEST_NEGATIVES, SHARE_NEGATIVE = 3, 0.05
@@ -31,6 +32,14 @@ class Observed:
     def in_logs(self, count: int) -> bool:
         """Whether the first `count` values are compared by their ratios, and not by their differences."""
         return self.all_positive or not self.signed[count - 1]
+
+    @cached_property
+    def clock(self) -> Ints:
+        """From the launch on: the periods since then by the local clock."""
+        clock = local_periods(
+            self.calendar, np.arange(self.start + self.launch, self.start + len(self.values))
+        )
+        return clock - clock[0]
 
     @cached_property
     def signed(self) -> Bools:

@@ -60,6 +60,7 @@ def median_error(track: Floats, first: int, last: int) -> float:
 def screen(
     x: Floats,
     y: Floats,
+    clock: Ints,
     logs: bool,
     scale: float,
     states: Floats,
@@ -78,13 +79,16 @@ def screen(
     """Writes the last three, and says if any value was suspect. `x` is `y` or its log; NaN is passed over.
 
     A suspect is kept from the smoothers. Once `lasting` of them in a row make a new level they are suspects no
-    more, and `suspect_until` has the length of the series at which that happened.
+    more, and `suspect_until` has the length of the series at which that happened. Seasons follow `clock`.
     """
     longest, peak = cycles[-1], states[0, 0]
     size, whole, stops = abs(np.exp(peak) if logs else peak), logs, 0.0
     best = count = length = first = previous = 0
     shift, shifted_at, any_suspect = 0.0, 0, False
     for t in range(len(x)):
+        if t and clock[t] != clock[t - 1] + 1:
+            for kind in range(len(cycles)):
+                states[kind, SLOT] = clock[t] % cycles[kind]
         kind, speed, slot = best // 3, best % 3, int(states[-1, SLOT])
         level, season = states[kind, speed], slots[kind, EFFECT, int(states[kind, SLOT])]
         error = x[t] - level - season
@@ -98,7 +102,7 @@ def screen(
         if t + 1 == min(len(x), YOUNG_CYCLES * longest):
             # The first cycles were met with no season, and get the one that is known by now.
             for earlier in range(t + 1):
-                track[SEASON, earlier] = slots[kind, EFFECT, earlier % cycles[kind]]
+                track[SEASON, earlier] = slots[kind, EFFECT, clock[earlier] % cycles[kind]]
         accepted, lag, jump = not np.isnan(error), 0.0, 0.0
         if not accepted:
             best = learn(states, slots, cycles, t, x[t], accepted, lag, jump)

@@ -29,7 +29,7 @@ class Screened:
     """From this length on, a part of the series gets the same results as the whole."""
 
 
-def screened(y: Floats, logs: bool, all_positive: bool, rhythm: Rhythm) -> Screened:
+def screened(y: Floats, clock: Ints, logs: bool, all_positive: bool, rhythm: Rhythm) -> Screened:
     x = y if not logs else np.log(y if all_positive else np.where(y > 0, y, np.nan))
     cycles, count = rhythm.cycles, len(y)
     wanted = max(FEWEST_TO_START, min(rhythm.shortest_cycle, MOST_TO_START))
@@ -43,7 +43,20 @@ def screened(y: Floats, logs: bool, all_positive: bool, rhythm: Rhythm) -> Scree
     track, until, at_once = np.empty((TRACK_ROWS, count)), np.zeros(count, np.int64), np.zeros(count, bool)
     limits = rhythm.lasting, rhythm.ending, rhythm.reach, rhythm.least_outlier
     any_suspect = screen(
-        x, y, logs, scale, states, slots, slot_scales, cycles, rhythm.repeats, *limits, track, until, at_once
+        x,
+        y,
+        clock,
+        logs,
+        scale,
+        states,
+        slots,
+        slot_scales,
+        cycles,
+        rhythm.repeats,
+        *limits,
+        track,
+        until,
+        at_once,
     )
     started = known[-1] + 1 if len(known) == wanted else count
     settled = max(started, YOUNG_CYCLES * rhythm.longest_cycle)
