@@ -16,6 +16,7 @@ COPY jobs/example.toml /jobs/example.toml
 ENV PATH=/opt/forecomb/bin:$PATH NUMBA_CACHE_DIR=/var/cache/forecomb
 USER 1000
 WORKDIR /home/forecomb
+RUN python -m forecomb_db.runner.compiling
 HEALTHCHECK --interval=30s --timeout=15s --start-period=60s \
     CMD ["python", "-c", "import urllib.request; urllib.request.urlopen('http://127.0.0.1:9187/healthz')"]
 ENTRYPOINT ["forecomb"]

@@ -3,6 +3,7 @@ BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt
 # Far quicker than pip at this: it uses every core, and leaves out the libraries' own tests.
 COMPILE := $(BIN)/python -m compileall -qq -j 0 -x /tests/ .venv/lib forecomb_db || true
+KERNELS := $(BIN)/python -m forecomb_db.runner.compiling
 
 .PHONY: demo test lint install
 
@@ -25,6 +26,7 @@ install: .venv/.installed
 	$(PYTHON) -m venv .venv
 	$(PIP) --editable .
 	$(COMPILE)
+	$(KERNELS)
 	touch $@
 
 .venv/.dev: .venv/.installed

@@ -4,6 +4,7 @@ numba itself looks only at a kernel's own file, and would go on running old code
 """
 
 import hashlib
+import logging
 import os
 import re
 import shutil
@@ -11,6 +12,7 @@ import stat
 import sys
 import tempfile
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import cache
 from importlib.metadata import version
@@ -29,14 +31,31 @@ _FOLDER_NAME = re.compile(r"\w+-[0-9a-f]{24}")
 
 @cache
 def folder_of(source: Path) -> Path:
-    """The folder for the kernels of one source file. It is marked as used, if it exists."""
+    """The folder for the kernels of one source file."""
+    return folder_named(source.stem, sorted(map(_text, sources_of(source))))
+
+
+def folder_named(name: str, contents: Sequence[str]) -> Path:
+    """A folder that depends on `contents` and on the versions of Python and numba."""
     digest = hashlib.blake2b(f"{sys.implementation.cache_tag} {_numba_version()}".encode(), digest_size=12)
-    for text in sorted(map(_text, sources_of(source))):
+    for text in contents:
         digest.update(text.encode())
-    folder = root() / f"{source.stem}-{digest.hexdigest()}"
+    folder = root() / f"{name}-{digest.hexdigest()}"
     with suppress(OSError):
+        # It counts as used, if it exists.
         os.utime(folder)
     return folder
+
+
+def has_kernels(source: Path) -> bool:
+    return PACKAGE / "numerics" / "jit.py" in _imported_by(source)
+
+
+@cache
+def say_compiling() -> None:
+    logging.getLogger(__name__).warning(
+        "Compiling the numerical kernels. This happens once and can take a minute."
+    )
 
 
 def sources_of(source: Path) -> set[Path]:

@@ -1,6 +1,5 @@
 """Decorators for compiled kernels: one set of options, a cache on disk, and a notice while compiling."""
 
-import logging
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -13,7 +12,6 @@ from forecomb_db.numerics import cache
 from forecomb_db.numerics.linking import Kernel
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-log = logging.getLogger(__name__)
 
 # A loop that writes to an array picks its vector or its scalar version by where its arrays lie in memory. If
 # arithmetic could be reordered the two would round differently, and a replay would not equal the live run.
@@ -88,12 +86,9 @@ class _Cache(caching.FunctionCache):
 
 
 class _CompileNotice(event.Listener):
-    said = False
-
     def on_start(self, started: Any) -> None:
-        if not self.said and started.data["dispatcher"].py_func.__module__.startswith("forecomb_db"):
-            self.said = True
-            log.warning("Compiling the numerical kernels. This happens once and can take a minute.")
+        if started.data["dispatcher"].py_func.__module__.startswith("forecomb_db"):
+            cache.say_compiling()
 
     def on_end(self, ended: Any) -> None:
         pass

@@ -36,6 +36,9 @@ class ClusterWorkers:
     def count(self) -> int:
         return max(1, sum(self._client.nthreads().values()))
 
+    def prepare(self, families: Sequence[str]) -> None:
+        """Each machine compiles a kernel when it first calls it."""
+
     def expect(self, weight: float) -> None:
         """The cluster's workers are running already."""
 

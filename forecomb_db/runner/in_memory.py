@@ -19,6 +19,7 @@ from forecomb_db.engine.sample import LARGEST_SAMPLE, job_sample, uses_job_error
 from forecomb_db.engine.score import Sums
 from forecomb_db.engine.shard import Publication, Shard
 from forecomb_db.job.plan import Plan
+from forecomb_db.runner.families import families_of
 from forecomb_db.runner.workers import Batch, Workers, make_batches, series_weights
 
 
@@ -39,6 +40,7 @@ def first_run(plan: Plan, panel: Panel, workers: Workers, last: Stage) -> list[P
     """The panel's shards, in order, after the stages up to `last`."""
     starts = backfill_start(plan, panel)
     weights = series_weights(panel.newest - starts, np.diff(panel.spans.offsets), plan.horizon)
+    workers.prepare(families_of(plan, panel.spans.size))
     workers.expect(weights.sum())
     parts = [
         Part(series, Shard.empty(panel.take(series), starts[series], plan.horizon, len(plan.methods)))

@@ -21,6 +21,7 @@ from forecomb_db.engine.pending import Stage
 from forecomb_db.engine.retention import origins_kept
 from forecomb_db.engine.sample import job_sample, uses_job_errors
 from forecomb_db.errors import ForecombError
+from forecomb_db.runner.families import families_of
 from forecomb_db.runner.learn import learn_for
 from forecomb_db.runner.shard import Pass, Tally, process
 from forecomb_db.runner.workers import WorkerLost, Workers, make_batches, series_weights
@@ -63,6 +64,9 @@ class Passes:
     def work(self, first: Stage, last: Stage) -> None:
         unfinished = read_unfinished(self.run, last)
         if len(unfinished.ids):
+            if first <= Stage.FORECAST:
+                observations = (unfinished.newest - unfinished.first_periods + 1).sum()
+                self.workers.prepare(families_of(self.run.plan, observations))
             self.workers.expect(self._weights(unfinished).sum())
             if self._advance_samples(unfinished, first, last):
                 unfinished = read_unfinished(self.run, last)

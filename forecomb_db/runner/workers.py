@@ -17,6 +17,7 @@ from threadpoolctl import threadpool_limits
 
 from forecomb_db.core.arrays import Floats, Ints
 from forecomb_db.core.deadline import TimeIsUp, exit_in, on_expiry, seconds_left
+from forecomb_db.runner.compiling import compile_missing, load
 
 Result = TypeVar("Result")
 Work = Callable[[Any, Any, Any], Result]
@@ -63,6 +64,9 @@ class Workers(Protocol):
     @property
     def count(self) -> int: ...
 
+    def prepare(self, families: Sequence[str]) -> None:
+        """These families of kernels will be called."""
+
     def expect(self, weight: float) -> None:
         """Work of this weight is coming."""
 
@@ -84,12 +88,17 @@ class LocalWorkers:
         self._asked_for = count
         self._pool: Any = None
         self._started: list[Future[None]] = []
+        self._families: Sequence[str] = ()
 
     @property
     def count(self) -> int:
         from loky import cpu_count
 
         return self._asked_for or int(cpu_count())
+
+    def prepare(self, families: Sequence[str]) -> None:
+        compile_missing(families, self.count)
+        self._families = families
 
     def expect(self, weight: float) -> None:
         if self._pool is not None or (weight < WORTH_WORKERS and not self._asked_for) or self.count == 1:
@@ -103,7 +112,7 @@ class LocalWorkers:
             initargs=(os.getpid(), seconds_left()),
             env=_ONE_THREAD,
         )
-        self._started = [self._pool.submit(_warm_up) for _ in range(self.count - 1)]
+        self._started = [self._pool.submit(_warm_up, self._families) for _ in range(self.count - 1)]
 
     def call(self, function: Callable[..., Result], *arguments: Any) -> Result:
         with threadpool_limits(1):
@@ -161,8 +170,10 @@ def _next(waiting: deque[Batch]) -> Batch | None:
     return None
 
 
-def _warm_up() -> None:
+def _warm_up(families: Sequence[str]) -> None:
     import forecomb_db.runner.shard  # noqa: F401
+
+    load(families)
 
 
 def _follow_parent(parent: int, time_left: float | None) -> None:

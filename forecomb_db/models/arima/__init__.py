@@ -35,6 +35,11 @@ class Arima(Model):
     differences: Differences | None = Field(
         None, description="Fixed d, with p and q still searched. By default the KPSS test chooses it."
     )
+    quick: bool = Field(
+        False,
+        description="Test how often to difference only in a search, and not at each re-estimation.",
+        exclude_if=lambda quick: not quick,
+    )
 
     @model_validator(mode="after")
     def _refuse_contradictions(self) -> Self:
@@ -68,9 +73,10 @@ class Arima(Model):
 
         unit = unit_of(history)
         y = in_units(history, unit)
-        differences, start = self._differences(y, season), None
+        stored = None if state is None else (int(state[0]), int(state[1]))
+        differences, start = stored if stored and self.quick else self._differences(y, season), None
         _require_length(len(y), *differences, season)
-        if state is not None and differences == (int(state[0]), int(state[1])):
+        if state is not None and differences == stored:
             start = Arma(state[ORDERS].astype(np.int64), state[PARAMETERS]).scaled(1 / unit)
         arma = self._fit(Differenced.of(y, *differences, season), start)
         return np.concatenate([differences, arma.orders, arma.scaled(unit).x])
