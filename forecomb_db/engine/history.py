@@ -8,6 +8,7 @@ from forecomb_db.core.arrays import Floats, Ints
 from forecomb_db.engine.clean.cleaned import Cleaned
 from forecomb_db.engine.clean.shards import cleaned_at
 from forecomb_db.engine.seasons.actuals import with_doubts
+from forecomb_db.engine.seasons.long_periods import stretches
 from forecomb_db.engine.seasons.rows import Adjustments, adjust
 from forecomb_db.engine.shard import Shard
 from forecomb_db.job.plan import Plan
@@ -22,12 +23,18 @@ class Shown:
     cleaned: dict[int, Cleaned]
     """Empty unless the job cleans."""
     adjustments: Adjustments
+    stretches: dict[int, Floats]
+    """Where a fiscal year has a 53rd week: each period's length over its usual one, up to the horizon."""
 
     def restore(self, rows: Ints, means: Floats, variances: Floats) -> tuple[Floats, Floats]:
         """One model's forecasts at these rows, row × step, as means and standard deviations of the actuals."""
         means, spreads = self.adjustments.restore(
             rows, means, np.sqrt(np.where(variances >= 0, variances, np.nan))
         )
+        for at, row in enumerate(rows.tolist() if self.stretches else ()):
+            if (stretch := self.stretches.get(row)) is not None:
+                means[at] *= stretch[-means.shape[1] :]
+                spreads[at] *= stretch[-means.shape[1] :]
         for at, row in enumerate(rows.tolist() if self.cleaned else ()):
             if (zero := self.cleaned[row].zero_ahead) is not None and not np.isnan(means[at, 0]):
                 means[at, zero] = spreads[at, zero] = 0.0
@@ -41,7 +48,12 @@ def show(plan: Plan, shard: Shard, rows: Ints) -> Shown:
     spans = dict(zip(rows.tolist(), map(slice, firsts.tolist(), ends.tolist()), strict=True))
     cleaned = cleaned_at(plan, shard, rows) if plan.cleans else {}
     histories = {row: cleaned[row].history if cleaned else panel.filled[span] for row, span in spans.items()}
-    found = adjust(
-        plan, shard, histories, lambda row: with_doubts(cleaned.get(row), panel.targets[spans[row]])
-    )
-    return Shown(histories | {row: own.y for row, own in found.rows.items()}, cleaned, found)
+    longer = stretches(plan, shard, histories)
+    histories |= {row: histories[row] / stretch[: -plan.horizon] for row, stretch in longer.items()}
+
+    def actuals(row: int) -> Floats:
+        values = with_doubts(cleaned.get(row), panel.targets[spans[row]])
+        return values / longer[row][: -plan.horizon] if row in longer else values
+
+    found = adjust(plan, shard, histories, actuals)
+    return Shown(histories | {row: own.y for row, own in found.rows.items()}, cleaned, found, longer)

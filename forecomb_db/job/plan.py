@@ -79,6 +79,8 @@ class Plan:
     min_train: int
     backfill: int | None
     """None replays every origin."""
+    periods_listed: bool
+    """Whether `[calendar]` gives the fiscal periods ahead of time."""
     calendar_effects: bool
     clean: bool
     ignore: tuple[Ignored, ...]
@@ -274,6 +276,7 @@ def _resolve(job: JobSpec, calendar: Calendar, externals: Sequence[str]) -> Plan
         intervals=job.combine.intervals,
         min_train=forecast.min_train or usual.min_train,
         backfill=None if backfill == "all" else backfill,
+        periods_listed=job.calendar is not None,
         calendar_effects=forecast.models is None
         if forecast.calendar_effects is None
         else forecast.calendar_effects,

@@ -13,6 +13,7 @@ from pydantic import (
     model_validator,
 )
 
+from forecomb_db.core.calendar import Calendar
 from forecomb_db.core.frequencies import FISCAL, checked_frequency, checked_month
 from forecomb_db.core.options import Options, suggestion
 from forecomb_db.core.redaction import MASK
@@ -117,12 +118,21 @@ class JobSpec(Options):
     def _one_calendar(self) -> Self:
         if self.calendar is not None and self.frequency not in (None, FISCAL):
             raise ValueError(f'[calendar] goes with frequency = "{FISCAL}", not {self.frequency!r}')
-        hints = PeriodHints(self.year_starts, self.source.dated_by, self.frequency == "weekly")
+        self.give_hints(None)
+        return self
+
+    def give_hints(self, stored: Calendar | None) -> None:
+        """Tell each source how to read labels. What the job leaves out is as its stored calendar has it."""
+        frequency, year_starts, dated_by = self.frequency, self.year_starts, self.source.dated_by
+        if stored is not None:
+            frequency = stored.frequency
+            if stored.year_starts != 1:
+                year_starts, dated_by = year_starts or stored.year_starts, dated_by or stored.dated_by
+        hints = PeriodHints(year_starts, dated_by, frequency == "weekly")
         for _, value in self:
             for table in value if isinstance(value, list) else [value]:
                 if isinstance(table, ReadingSpec):
                     table.take_hints(hints)
-        return self
 
     @field_validator("timezone")
     @classmethod

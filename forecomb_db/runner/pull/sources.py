@@ -29,6 +29,7 @@ def pull_sources(
     pull: Pull, stored: StoredJob, checksum: str | None, last: unchanged.Receipt | None, *, full: bool
 ) -> None:
     job = pull.job
+    job.give_hints(stored.calendar)
     with transaction(pull.url, read_only=True) as connection:
         series = StoredSeries(connection, pull.job_id)
         since = None if full else window.first_period(connection, pull, stored, series)
