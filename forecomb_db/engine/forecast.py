@@ -7,6 +7,7 @@ import numpy as np
 
 from forecomb_db.core.arrays import Floats, Ints
 from forecomb_db.core.spans import AFTER_ALL
+from forecomb_db.engine.drivers.shown import Views
 from forecomb_db.engine.history import Shown, show
 from forecomb_db.engine.learn import Learnt
 from forecomb_db.engine.pending import Due
@@ -19,11 +20,15 @@ def forecast(plan: Plan, shard: Shard, due: Due, learnt: Learnt, issues: Issues)
     rows = shard.origins(due.models.min(axis=1, initial=AFTER_ALL))
     if not len(rows):
         return
-    shown = show(plan, shard, rows)
+    views = Views(plan, shard, rows, learnt) if plan.has_regressors else None
+    shown = views.main if views else show(plan, shard, rows)
     issues.effects |= shown.adjustments.fits
     # Model by model, so that one model's code stays in the processor's cache.
     for column, model in enumerate(plan.models):
-        _run_model(plan, shard, due, column, shown, learnt.get(model.name), issues)
+        own = views.of(model) if views else shown
+        _run_model(plan, shard, due, column, own, learnt.get(model.name), issues)
+    if views:
+        views.report(issues)
 
 
 def _run_model(
@@ -47,7 +52,9 @@ def _run_model(
         key = series, column
         first_origin, memory = shard.states.get(key) or (origin, None)
         asked = replace(replay, horizon=longer[row]) if row in longer else replay
-        outcome = asked.at(origin, shown.histories[row], names[series], memory, learnt)
+        outcome = asked.at(
+            origin, shown.histories[row], names[series], memory, learnt, shown.drivers.get(row)
+        )
         # A second issue leaves the state as it was, so later origins do not depend on when a revision came.
         if not replaces[series]:
             shard.states[key] = issues.states[key] = ModelState(first_origin, outcome.memory)

@@ -46,6 +46,7 @@ class Checkpoints:
         """
         seasons, starts = self.planned.replay.seasons, np.sort(self.starts)
         cycle = round(seasons[0]) if seasons else 1
+        cycle = min(cycle, self.model.longest_cycle or cycle)
         periods = np.arange(-(-starts[0] // cycle) * cycle, self.last + 1, cycle)
         started = starts.searchsorted(periods, side="right")
         ages = started * (periods + 1) - starts.cumsum()[started - 1]
@@ -63,9 +64,14 @@ class Checkpoints:
     def learn(self, plan: Plan, checkpoint: int, read: Callable[[list[int]], Iterable[Series]]) -> Floats:
         """`read` gives the series at some places of `names`, in the order asked."""
         sample = self._draw_order[self.starts[self._draw_order] <= checkpoint][:MOST_SERIES].tolist()
+        if self.model.reads_drivers:
+            # Cleaning knows nothing of the regressors, and would doubt the very peaks that they explain.
+            plan = replace(plan, clean=False)
         cut = (for_training(plan, _up_to(series, checkpoint)) for series in read(sample))
         replay = self.planned.replay
-        return self.model.learn(Lesson(cut, len(sample), checkpoint, replay.horizon, replay.seasons))
+        return self.model.learn(
+            Lesson(cut, len(sample), checkpoint, replay.horizon, replay.seasons, plan.calendar)
+        )
 
     @cached_property
     def _draw_order(self) -> Ints:

@@ -9,6 +9,7 @@ TBATS: Method = {"method": "tbats", "average": True, "quick": True}
 USUAL_MODELS: list[Method] = ["es", "arima", TBATS, "theta", "pooled"]
 YEARLY_MODELS: list[Method] = [TBATS, "theta", "pooled"]
 WITHIN_DAY_MODELS: list[Method] = ["arima", TBATS, {"method": "snaive", "season": "longest"}, "pooled"]
+DRIVER_MODELS: list[Method] = ["regression", "boosted"]
 # One more period barely moves the parameters of a long series.
 REFIT_EVERY = {"yearly": 1, "quarterly": 1, "monthly": 6, "weekly": 13, "daily": 14, "business_daily": 10}
 SEARCH_EVERY = {"yearly": 24, "quarterly": 24, "monthly": 48, "weekly": 52, "daily": 91, "business_daily": 65}
@@ -30,7 +31,8 @@ class Defaults:
     """By method. One that is not here sees the whole history."""
 
 
-def defaults_for(frequency: str, seasons: tuple[float, ...], horizon: int) -> Defaults:
+def defaults_for(frequency: str, seasons: tuple[float, ...], horizon: int, driven: bool = False) -> Defaults:
+    """A `driven` job has regressors or holidays."""
     cycle = round(seasons[0]) if seasons else 1
     if frequency == "yearly":
         # A short window keeps the weights near equal: a yearly member's record says little about its future.
@@ -46,7 +48,7 @@ def defaults_for(frequency: str, seasons: tuple[float, ...], horizon: int) -> De
     longest = MAX_TRAIN.get(frequency, 0) if frequency in REFIT_EVERY else WITHIN_DAY_MAX_TRAIN
     cycles = round(FEWEST_CYCLES * max(seasons, default=1))
     return Defaults(
-        models=models,
+        models=[*models, *DRIVER_MODELS] if driven else models,
         combiners=[auto, "mean"],
         min_train=max(8, min(2 * cycle, 48)),
         backfill=window + horizon,

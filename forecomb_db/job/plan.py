@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from pydantic import ConfigDict
+from pydantic import ConfigDict, StrictBool
 
 from forecomb_db.combiners.spec import CombinerSpec, parse_combiner
 from forecomb_db.core.arrays import Floats, stable_hash
@@ -37,12 +37,15 @@ class ModelEntry(Options):
     refit_every: Count | None = None
     search_every: Count | None = None
     max_train: Count | None = None
+    effects: StrictBool | None = None
 
 
 @dataclass(frozen=True)
 class PlannedModel:
     method: str
     replay: Replay
+    effects: bool = False
+    """It runs on the series with the effects of regressors and holidays taken out."""
 
     @property
     def name(self) -> str:
@@ -56,6 +59,8 @@ class PlannedModel:
             keys["search_every"] = self.replay.search_every
         if self.replay.max_train:
             keys["max_train"] = self.replay.max_train
+        if self.effects:
+            keys["effects"] = True
         return options | keys
 
     @cached_property
@@ -225,7 +230,8 @@ def _refuse_shared_names(job: JobSpec, names: Sequence[str]) -> None:
 
 def _resolve(job: JobSpec, calendar: Calendar, externals: Sequence[str]) -> Plan:
     seasons = _seasons(job, calendar)
-    usual, forecast = defaults_for(calendar.nearest_frequency, seasons, job.horizon), job.forecast
+    driven = bool(job.source.regressors or job.regressors or job.holidays)
+    usual, forecast = defaults_for(calendar.nearest_frequency, seasons, job.horizon, driven), job.forecast
     nonnegative = None if forecast.nonnegative == "auto" else forecast.nonnegative
     # Named models are refitted at every origin, so that they can be checked against R.
     refit_every = forecast.refit_every or (usual.refit_every if forecast.models is None else 1)
@@ -245,8 +251,12 @@ def _resolve(job: JobSpec, calendar: Calendar, externals: Sequence[str]) -> Plan
             forecast.models is None and forecast.refit_every is None,
             entry.search_every or search_every,
             entry.max_train or forecast.max_train or max_train.get(entry.method),
+            calendar,
         )
-        models.append(PlannedModel(entry.method, replay))
+        effects = forecast.models is None if entry.effects is None else entry.effects
+        models.append(
+            PlannedModel(entry.method, replay, driven and effects and not replay.model.reads_drivers)
+        )
     members = [*(model.name for model in models), *externals]
     if not members:
         raise InputError(

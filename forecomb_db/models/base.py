@@ -7,8 +7,10 @@ from typing import ClassVar
 import numpy as np
 
 from forecomb_db.core.arrays import Floats
+from forecomb_db.core.calendar import Calendar
 from forecomb_db.core.options import Options
 from forecomb_db.core.series import Series
+from forecomb_db.models.drivers.inputs import Drivers
 
 
 class Unsuitable(Exception):
@@ -36,6 +38,28 @@ class Task:
     """The origin's period number on the job's calendar."""
     learnt: Floats | None = None
     """For a cross-series model: what it learnt at the last checkpoint up to the origin, if anything."""
+    calendar: Calendar | None = None
+    """The job's. `calendar.starts(periods)` gives the time at which each period number starts."""
+    drivers: Drivers | None = None
+    """The built-in models' view of the regressors. Other models read the three properties below."""
+
+    @property
+    def regressors(self) -> dict[str, Floats]:
+        """By name: a value for each period of `y` and then each step, as known at the origin; NaN if missing.
+
+        A category is a number that depends only on its label.
+        """
+        return self.drivers.regressors_for(len(self.y)) if self.drivers else {}
+
+    @property
+    def holidays(self) -> dict[str, Floats]:
+        """By name: how many of its days fall in each period of `y`, and then in each step."""
+        return self.drivers.holidays_for(len(self.y)) if self.drivers else {}
+
+    @property
+    def attributes(self) -> dict[str, float | str]:
+        """By name: those that the series has."""
+        return self.drivers.described() if self.drivers else {}
 
     @property
     def season(self) -> int:
@@ -71,6 +95,8 @@ class Model(Options):
     """Raise it when the layout or meaning of the state changes: older states are then fitted afresh."""
     compiled: ClassVar[bool] = False
     """True promises that it needs no `seed` and issues no warning, which saves work at every origin."""
+    reads_drivers: ClassVar[bool] = False
+    """It works from `Task.drivers`, so that no effects are taken out for it."""
 
     def forecast(self, task: Task) -> Forecast:
         """A pure function of the task. Raises Unsuitable to sit out."""
@@ -91,6 +117,7 @@ class Lesson:
     checkpoint: int
     horizon: int
     seasons: tuple[float, ...]
+    calendar: Calendar | None = None
 
 
 class CrossSeriesModel(Model):
@@ -98,6 +125,8 @@ class CrossSeriesModel(Model):
 
     fewest_observations: ClassVar[int]
     """A job with fewer has no checkpoint."""
+    longest_cycle: ClassVar[int | None] = None
+    """Checkpoints start a seasonal cycle, or so many periods if that is fewer."""
 
     def learn(self, lesson: Lesson) -> Floats:
         """A pure function of the lesson: the flat array that tasks get as `learnt`, or an empty one."""

@@ -50,6 +50,8 @@ BUILT_IN = {
     "mlp": "networks:Mlp",
     "elm": "networks:Elm",
     "pooled": "pooled:Pooled",
+    "regression": "drivers.regression:Regression",
+    "boosted": "drivers.boosted:Boosted",
     "prophet": "prophet:Prophet",
     "ces": "statsforecast:Ces",
     "dotm": "statsforecast:Dotm",

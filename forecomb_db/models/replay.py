@@ -8,8 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from forecomb_db.core.arrays import Floats, stable_hash
+from forecomb_db.core.calendar import Calendar
 from forecomb_db.core.guard import TIMES_LARGEST, absurd
 from forecomb_db.models.base import Forecast, Model, Task, Unsuitable
+from forecomb_db.models.drivers.inputs import Drivers
 from forecomb_db.models.history import Change, change_since, record_of
 
 SEARCH_EVERY = 24
@@ -62,6 +64,7 @@ class Replay:
     search_every: int = SEARCH_EVERY
     max_train: int | None = None
     """A search sees only so many of the latest values. Later origins keep its start, for its states' sake."""
+    calendar: Calendar | None = None
 
     def run(
         self,
@@ -83,7 +86,13 @@ class Replay:
             yield outcome
 
     def at(
-        self, origin: int, y: Floats, series: str, memory: Memory | None, learnt: Mapping[int, Floats] | None
+        self,
+        origin: int,
+        y: Floats,
+        series: str,
+        memory: Memory | None,
+        learnt: Mapping[int, Floats] | None,
+        drivers: Drivers | None = None,
     ) -> Outcome:
         """Forecast from `y`, which ends at the origin."""
         if len(y) >= SHORTEST_CONSTANT and y.item(0) == y.item(-1) and y.min() == y.max():
@@ -98,13 +107,33 @@ class Replay:
             if refit is not None:
                 state = memory.state.copy()
                 task = Task(
-                    shown, self.horizon, self.seasons, self.frequency, state, refit, seed, origin, known
+                    shown,
+                    self.horizon,
+                    self.seasons,
+                    self.frequency,
+                    state,
+                    refit,
+                    seed,
+                    origin,
+                    known,
+                    self.calendar,
+                    drivers,
                 )
                 outcome = self._attempt(task, y, memory.searched, origin if refit else memory.refitted)
                 if outcome.forecast is not None:
                     return outcome
         task = Task(
-            self._window(y, 0), self.horizon, self.seasons, self.frequency, None, True, seed, origin, known
+            self._window(y, 0),
+            self.horizon,
+            self.seasons,
+            self.frequency,
+            None,
+            True,
+            seed,
+            origin,
+            known,
+            self.calendar,
+            drivers,
         )
         return self._attempt(task, y, origin, origin)
 

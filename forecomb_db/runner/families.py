@@ -11,6 +11,7 @@ from forecomb_db.core.calendar import Calendar
 from forecomb_db.core.series import Series
 from forecomb_db.job.plan import Plan
 from forecomb_db.models.base import Lesson, Task
+from forecomb_db.models.drivers.boosted import Boosted
 from forecomb_db.models.pooled import Pooled
 from forecomb_db.models.registry import make_model
 
@@ -31,7 +32,9 @@ def families_of(plan: Plan, observations: int) -> list[str]:
         "ets": bool(methods & {"ets", "ets_damped", "es", "ses", "theta"}),
         "tbats": "tbats" in methods,
         "cleaning": plan.clean,
-        "pooled": "pooled" in methods and observations >= Pooled.fewest_observations,
+        "drivers": any(model.effects or model.replay.model.reads_drivers for model in plan.models),
+        "pooled": "boosted" in methods
+        or ("pooled" in methods and observations >= Pooled.fewest_observations),
         "theta": "theta" in methods,
     }
     return [name for name in FAMILIES if needed[name]]
@@ -70,6 +73,12 @@ def _clean() -> None:
     cleaner_for(Calendar("quarterly"), SEASONS, 2, 0, y).at(len(y))
 
 
+def _drive() -> None:
+    _forecast("regression")
+    with np.errstate(all="ignore"):
+        Boosted().learn(Lesson([Series("", 0, _series())], 1, 40, 2, SEASONS))
+
+
 # The slowest to compile come first, so that the processes that share them finish together.
 FAMILIES = {
     "arima": Family(("numerics/arima/*.py",), partial(_forecast, "arima")),
@@ -77,5 +86,6 @@ FAMILIES = {
     "tbats": Family(("models/tbats/*.py",), partial(_forecast, "tbats")),
     "ets": Family(("models/ets/*.py",), partial(_forecast, "es")),
     "pooled": Family(("models/pooled/*.py",), _pool),
+    "drivers": Family(("models/drivers/*.py",), _drive),
     "theta": Family(("numerics/theta.py",), _theta),
 }

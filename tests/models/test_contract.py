@@ -11,6 +11,7 @@ import pytest
 
 from forecomb_db.core.series import Series
 from forecomb_db.models.base import Lesson, Task
+from forecomb_db.models.drivers.boosted import Boosted
 from forecomb_db.models.pooled import Pooled
 from forecomb_db.models.registry import BUILT_IN, make_model, model_class
 from forecomb_db.models.replay import Replay
@@ -36,14 +37,22 @@ def ordinary(size, seasons=(12,)):
 
 
 @cache
-def learnt_from_ordinary_series():
+def learnt_from_ordinary_series(model):
     job = [Series(str(size), -size, ordinary(size)) for size in range(40, 60)]
-    return Pooled().learn(Lesson(job, len(job), 0, 6, (12,)))
+    return model().learn(Lesson(job, len(job), 0, 6, (12,)))
 
 
 class TaughtPooled(Pooled):
     def forecast(self, task):
-        return super().forecast(replace(task, learnt=learnt_from_ordinary_series()))
+        return super().forecast(replace(task, learnt=learnt_from_ordinary_series(Pooled)))
+
+
+class TaughtBoosted(Boosted):
+    def forecast(self, task):
+        return super().forecast(replace(task, learnt=learnt_from_ordinary_series(Boosted)))
+
+
+TAUGHT = {"pooled": TaughtPooled, "boosted": TaughtBoosted}
 
 
 @pytest.fixture(params=BUILT_IN)
@@ -52,7 +61,7 @@ def replay(request):
     name = request.param
     if name == "prophet" and find_spec("prophet") is None:
         pytest.skip("needs the prophet extra")
-    model = TaughtPooled() if name == "pooled" else make_model(name, REQUIRED_OPTIONS.get(name))
+    model = TAUGHT[name]() if name in TAUGHT else make_model(name, REQUIRED_OPTIONS.get(name))
     # Two short seasons keep the models that need two quick.
     for frequency, seasons in [("monthly", (12,)), ("hourly", (4, 12))]:
         if model.objection(frequency, seasons) is None:

@@ -46,7 +46,11 @@ def test_the_families_hold_every_kernel_that_the_default_calls():
 
 @pytest.mark.parametrize(
     ("models", "observations", "expected"),
-    [(None, 5000, set(FAMILIES)), (None, 500, set(FAMILIES) - {"pooled"}), (["naive"], 5000, set())],
+    [
+        (None, 5000, set(FAMILIES) - {"drivers"}),
+        (None, 500, set(FAMILIES) - {"drivers", "pooled"}),
+        (["naive"], 5000, set()),
+    ],
 )
 def test_a_job_compiles_only_what_it_uses(models, observations, expected):
     job = load_spec(None, {"name": "a", "source": {"table": "t"}, "forecast": {"models": models}})

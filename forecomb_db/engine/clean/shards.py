@@ -5,6 +5,7 @@ import numpy as np
 from forecomb_db.core.arrays import Bools, Floats, Ints
 from forecomb_db.engine.clean.cleaned import Cleaned
 from forecomb_db.engine.clean.series import SeriesCleaning
+from forecomb_db.engine.drivers.causes import has_cause
 from forecomb_db.engine.shard import Shard
 from forecomb_db.job.plan import Plan
 
@@ -21,9 +22,13 @@ def doubted(plan: Plan, shard: Shard) -> Bools:
     """
     if not plan.cleans:
         return np.zeros(shard.panel.spans.size, bool)
-    return np.concatenate(
-        [_cleaning(plan, shard, series).doubted_at_once() for series in range(len(shard.panel))]
-    )
+    cleanings = [_cleaning(plan, shard, series) for series in range(len(shard.panel))]
+    marked = np.concatenate([each.doubted_at_once() for each in cleanings])
+    if shard.panel.regressors is not None and (plan.regressors or plan.holidays):
+        valued = np.abs(np.concatenate([each.values for each in cleanings])) > 0
+        rows = np.flatnonzero(marked & valued)
+        marked[rows] = ~has_cause(shard.panel, rows)
+    return marked
 
 
 def believed_targets(plan: Plan, shard: Shard) -> Floats:

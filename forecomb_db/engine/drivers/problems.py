@@ -1,0 +1,89 @@
+"""Why a regressor was not used as it is, for the newest forecast of a series."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from forecomb_db.core.arrays import Bools, Floats
+from forecomb_db.models.drivers.coding import Number
+from forecomb_db.models.drivers.inputs import Drivers
+
+COLLINEAR = 0.999
+FEWEST_COMPARED = 8
+Found = Iterator[tuple[str, str]]
+
+
+def regressor_problems(drivers: Drivers) -> Iterator[tuple[str, str, str]]:
+    """The regressor, the kind and the message."""
+    for column, values in enumerate(drivers.table.T):
+        found = [*_lacking(drivers, values)]
+        found += _category(drivers, values) if drivers.is_category(column) else _number(drivers, column)
+        name = drivers.columns[column].name
+        yield from ((name, f"regressor_{kind}", f"{name!r} {message}") for kind, message in found)
+    yield from _collinear(drivers)
+
+
+def _lacking(drivers: Drivers, values: Floats) -> Found:
+    past = values[: drivers.size][~np.isnan(drivers.actuals)]
+    known = past[~np.isnan(past)]
+    # In a column that is mostly blank, such as the name of an event, a blank means that there is none.
+    mostly_blank = 2 * np.count_nonzero(~np.isnan(past[-50:])) < len(past[-50:])
+    missing = np.isnan(values) & (np.arange(len(values)) >= drivers.size)
+    if missing.any() and not mostly_blank:
+        count = f"{missing.sum()} of the next {drivers.horizon} periods"
+        yield (
+            "missing",
+            f"has no value for {count}, from {_first(drivers, missing)}. They count as usual ones",
+        )
+    if not len(known):
+        yield "constant", "has no value in this series' history, which so says nothing of its effect"
+    elif known.min() == known.max() and not mostly_blank:
+        yield "constant", "has never changed in this series' history, which so says nothing of its effect"
+
+
+def _category(drivers: Drivers, values: Floats) -> Found:
+    unseen = ~np.isnan(values) & ~np.isin(values, values[: drivers.size])
+    if unseen.any():
+        label = drivers.labels.get(values[unseen][0], "?")
+        where = f"is {label!r} on {_first(drivers, unseen)}"
+        yield "unseen", f"{where}, which this series has never had, so it has no effect of its own for it"
+
+
+def _number(drivers: Drivers, column: int) -> Found:
+    values = drivers.table[:, column]
+    coding = drivers.effects.fit.codings[column] if drivers.effects else None
+    if not (isinstance(coding, Number) and coding.scale):
+        coding = Number.of(values[: drivers.size])
+    open_ = ~drivers.effects.shut if drivers.effects else True
+    wild, (low, high) = coding.wild(values) & open_, coding.limits()
+    ahead = np.arange(len(values)) >= drivers.size
+    far = ((values < low) | (values > high)) & ahead & open_ & ~wild & bool(coding.scale)
+    usual = f"its usual range of {coding.low:.6g} to {coding.high:.6g}"
+    if wild.any():
+        shown = wild & ahead if (wild & ahead).any() else wild
+        where = f"is {values[shown][0]:.6g} on {_first(drivers, shown)}"
+        yield "wild", f"{where}, far outside {usual}. Such a value is ignored ({wild.sum()} in all)"
+    elif far.any():
+        where = f"is {values[far][0]:.6g} on {_first(drivers, far)}"
+        yield (
+            "wild",
+            f"{where}, outside {usual}. Its effect stops at {np.clip(values[far][0], low, high):.6g}",
+        )
+
+
+def _collinear(drivers: Drivers) -> Iterator[tuple[str, str, str]]:
+    numbers = [column for column in range(len(drivers.columns)) if not drivers.is_category(column)]
+    table = drivers.table[: drivers.size, numbers]
+    table = table[np.isfinite(table).all(axis=1)]
+    if len(numbers) < 2 or len(table) < FEWEST_COMPARED:
+        return
+    varies = np.ptp(table, axis=0) > 0
+    alike = np.triu((np.abs(np.corrcoef(table.T)) > COLLINEAR) & varies & varies[:, None], 1)
+    for one, other in np.argwhere(alike).tolist():
+        first, second = drivers.columns[numbers[one]].name, drivers.columns[numbers[other]].name
+        message = f"{second!r} has always moved with {first!r}, so the two share one effect"
+        yield second, "regressor_collinear", message
+
+
+def _first(drivers: Drivers, marked: Bools) -> str:
+    return drivers.calendar.label(drivers.start + int(marked.argmax()))

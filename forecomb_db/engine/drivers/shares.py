@@ -1,0 +1,96 @@
+"""What each regressor and holiday adds to a forecast, in the units of the actuals."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from forecomb_db.core.arrays import Bools, Floats
+from forecomb_db.models.drivers.closures import SLOT
+from forecomb_db.models.drivers.coding import Number
+from forecomb_db.models.drivers.dates import DAYS_AROUND, WEEK
+from forecomb_db.models.drivers.inputs import Drivers
+from forecomb_db.models.drivers.links import Link
+from forecomb_db.models.drivers.terms import CALENDAR, HOLIDAYS, terms_of
+
+
+def shares(drivers: Drivers, borrowed: Mapping[str, Floats], forecast: Floats) -> dict[str, Floats]:
+    """By name and step. They sum to the forecast, less what it would be with every regressor as usual.
+
+    `forecast` is what the series would have were it open at every step.
+    """
+    effects, size = drivers.effects, drivers.size
+    added = {column.name: np.zeros(drivers.horizon) for column in drivers.columns}
+    closing = {name: factors == 0 for name, factors in borrowed.items()}
+    logs = {name: np.log(np.where(factors > 0, factors, 1.0)) for name, factors in borrowed.items()}
+    own = _own_effects(drivers)
+    if effects is not None and effects.fit.link == Link.ADD:
+        added |= {name: effects.fit.unit * effect for name, effect in own.items()}
+    else:
+        logs |= {name: effect + logs.get(name, 0.0) for name, effect in own.items()}
+    # Factors share their joint effect in proportion to their logarithms.
+    total = sum(logs.values(), np.zeros(drivers.horizon))
+    rate = forecast * np.divide(-np.expm1(-total), total, np.ones(len(total)), where=total != 0)
+    added |= {name: added.get(name, 0.0) + rate * effect for name, effect in logs.items()}
+
+    never_open = np.zeros(drivers.horizon, bool)
+    for key, closed in effects.closed.items() if effects else ():
+        if key == SLOT:
+            never_open = closed[size:]
+        elif key >= 0:
+            closing[drivers.columns[key].name] = closed[size:]
+        else:
+            closing |= {name: closed[size:] & steps for name, steps in nearest_holidays(drivers).items()}
+    # A closure takes away all that there would have been, and leaves the others nothing to add to.
+    usual, shut = np.maximum(forecast - sum(added.values()), 0.0), never_open
+    lost = {}
+    for name, closed in closing.items():
+        lost[name], shut = np.where(closed & ~shut, usual, 0.0), shut | closed
+    return {name: np.where(shut, 0.0, added.get(name, 0.0)) - lost.get(name, 0.0) for name in added | lost}
+
+
+def nearest_holidays(drivers: Drivers) -> dict[str, Bools]:
+    """By name: the steps that it may move, and no other holiday is nearer to."""
+    if not len(drivers.holidays):
+        return {}
+    dates, size = drivers.dates, drivers.size
+    before, after = dates.days[size:, None] - drivers.holidays, drivers.holidays + 1 - dates.ends[size:, None]
+    distances = np.maximum(before, after).clip(min=0)
+    places = dates.nearest(drivers.holidays)[0][size:] if dates.by_day else distances.argmin(axis=1)
+    near = distances.min(axis=1) <= (DAYS_AROUND if dates.by_day else WEEK)
+    names = np.array(drivers.holiday_names)[places]
+    return {name: near & (names == name) for name in dict.fromkeys(names[near].tolist())}
+
+
+def _own_effects(drivers: Drivers) -> dict[str, Floats]:
+    """On the link's scale. A number's is measured from its usual value nowadays, such as the regular price."""
+    if drivers.effects is None:
+        return {}
+    fit, size = drivers.effects.fit, drivers.size
+    usual = drivers.table.copy()
+    for column, coding in enumerate(fit.codings):
+        usual[:, column] = coding.present(usual[:, column], size) if isinstance(coding, Number) else np.nan
+    planned, plain = (_by_owner(drivers, table) for table in (drivers.table, usual))
+    own = {column.name: planned[at] - plain[at] for at, column in enumerate(drivers.columns)}
+    own |= {name: planned[HOLIDAYS] * steps for name, steps in nearest_holidays(drivers).items()}
+    # Where the effects were held within bounds, each gives up its part.
+    total, base = (
+        sum(own.values(), np.zeros(drivers.horizon)),
+        sum(plain[at] for at in range(len(fit.codings))),
+    )
+    kept = np.divide(
+        drivers.effects.driven[size:] - base, total, np.ones(len(total)), where=np.abs(total) > 1e-9
+    )
+    return {name: effect * kept.clip(0, 1) for name, effect in own.items()}
+
+
+def _by_owner(drivers: Drivers, table: Floats) -> dict[int, Floats]:
+    assert drivers.effects is not None
+    fit, first = drivers.effects.fit, 0
+    parts: dict[int, Floats] = defaultdict(lambda: np.zeros(drivers.horizon))
+    for term in terms_of(replace(drivers, table=table), fit.codings, fit.holidays, fit.yearly):
+        if term.owner != CALENDAR:
+            parts[term.owner] += term.effect(fit.coefficients[first : first + term.width])[drivers.size :]
+        first += term.width
+    return parts

@@ -1,0 +1,72 @@
+"""A fit applied to a series' periods: taking its effects out of the past, and putting them on a forecast."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+
+from forecomb_db.core.arrays import Bools, Floats
+from forecomb_db.models.drivers.closures import SLOT, any_of, closed_by
+from forecomb_db.models.drivers.inputs import Drivers
+from forecomb_db.models.drivers.links import Link, linked
+from forecomb_db.models.drivers.terms import CALENDAR, terms_of
+
+if TYPE_CHECKING:
+    from forecomb_db.models.drivers.fit import Fit
+
+LARGEST_LOG_EFFECT = np.log(200.0)
+BEYOND_SEEN = np.log(2.0)
+"""How far the effects ahead may together exceed the largest so far, on the link's scale."""
+
+
+@dataclass(frozen=True, eq=False)
+class Effects:
+    """Arrays run over the past and the horizon. Effects are on the link's scale."""
+
+    fit: "Fit"
+    driven: Floats
+    """The sum over the regressors and holidays."""
+    seasonal: Floats
+    """What the calendar adds."""
+    closed: dict[int, Bools]
+    """By the key of a rule."""
+
+    @classmethod
+    def of(cls, fit: "Fit", drivers: Drivers) -> Self:
+        driven, seasonal = np.zeros((2, len(drivers.table)))
+        first = 0
+        for term in terms_of(drivers, fit.codings, fit.holidays, fit.yearly):
+            total = seasonal if term.owner == CALENDAR else driven
+            total += term.effect(fit.coefficients[first : first + term.width])
+            first += term.width
+        if fit.link != Link.ADD:
+            driven = driven.clip(-LARGEST_LOG_EFFECT, LARGEST_LOG_EFFECT)
+        past, ahead = driven[: drivers.size], driven[drivers.size :]
+        margin = BEYOND_SEEN if fit.link != Link.ADD else max(BEYOND_SEEN, np.ptp(past) / 2)
+        ahead.clip(past.min() - margin, past.max() + margin, out=ahead)
+        return cls(fit, driven, seasonal, closed_by(drivers, fit.closures))
+
+    @property
+    def shut(self) -> Bools:
+        return any_of(self.closed, len(self.driven))
+
+    @property
+    def shut_by_drivers(self) -> Bools:
+        """By a regressor or a holiday, and not by the day of the week."""
+        return any_of({key: closed for key, closed in self.closed.items() if key != SLOT}, len(self.driven))
+
+    def taken_out(self, past: Floats) -> Floats:
+        driven = self.driven[: len(past)]
+        return past - self.fit.unit * driven if self.fit.link == Link.ADD else past / np.exp(driven)
+
+    def put_back(self, values: Floats, first: int) -> Floats:
+        """On values from the place `first` on."""
+        driven = self.driven[first : first + len(values)]
+        return values + self.fit.unit * driven if self.fit.link == Link.ADD else values * np.exp(driven)
+
+    def remainder(self, actuals: Floats) -> Floats:
+        """What no term explains; NaN where that is unknown."""
+        size = len(actuals)
+        explained = self.driven[:size] + self.seasonal[:size]
+        values = linked(self.fit.link, np.where(self.shut[:size], np.nan, actuals), self.fit.unit)
+        return values / np.exp(explained) if self.fit.link == Link.COUNT else values - explained
