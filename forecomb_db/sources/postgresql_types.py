@@ -3,12 +3,12 @@
 from contextlib import suppress
 from typing import Any
 
-import numpy as np
 import psycopg
 import pyarrow as pa
 from psycopg.adapt import Transformer
 from pyarrow import csv
 
+from forecomb_db.sources.arrow import to_floats
 from forecomb_db.sources.table import Column
 
 _PARSED = {
@@ -60,8 +60,7 @@ def _typed(column: Column, kind: str, oid: int, connection: psycopg.Connection[A
     if kind in _PARSED or kind in _TEXT:
         return column
     if kind == "numeric":
-        numbers = column.cells.cast(pa.float64()).to_numpy(zero_copy_only=False)
-        return Column(column.name, column.cells, np.asarray(numbers))
+        return Column(column.name, column.cells, to_floats(column.cells))
     if kind in _TIMES:
         with suppress(pa.ArrowInvalid):  # such as 'infinity', which is then reported with its row
             return Column(column.name, column.cells.cast(_TIMES[kind]))

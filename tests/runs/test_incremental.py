@@ -122,6 +122,6 @@ def test_an_unchanged_postgresql_source_is_not_parsed_again(store, request, sour
         )
         idle = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
         held_back, *modules = idle.stdout.split()
-        assert (held_back, {"pandas", "pyarrow", "sqlglot"} & set(modules)) == ("2", set())
+        assert (held_back, {"pandas", "pyarrow", "sqlalchemy", "sqlglot"} & set(modules)) == ("2", set())
         warehouse.run("update mart.sales set value = 0 where value = 18")
         assert [pull("2020-01-20"), pull("2020-01-21")] == [(0, 1, 2), (1, 0, 1)]
