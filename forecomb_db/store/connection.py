@@ -1,7 +1,8 @@
 """Connections to the store. Nothing outlives a transaction, so a transaction pooler may stand between."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from typing import Any
 
 import psycopg
@@ -15,6 +16,7 @@ from forecomb_db.store.schemas import SCHEMA
 Connection = psycopg.Connection[tuple[Any, ...]]
 
 _DEFAULTS = {"connect_timeout": 10, "application_name": "forecomb", "client_encoding": "utf8", **KEEPALIVES}
+_spares: ContextVar[dict[str, list[Connection]] | None] = ContextVar("spares", default=None)
 
 
 def parse_url(url: str) -> Url:
@@ -54,11 +56,44 @@ def store_errors() -> Iterator[None]:
 
 
 @contextmanager
-def transaction(url: str, *, read_only: bool = False) -> Iterator[Connection]:
+def reusing_connections(url: str) -> Iterator[None]:
+    """Within the block, this thread's transactions pass a connection on. Opening one costs more than most do."""
+    spares: list[Connection] = []
+    token = _spares.set({url: spares})
+    try:
+        yield
+    finally:
+        _spares.reset(token)
+        for connection in spares:
+            connection.close()
+
+
+@contextmanager
+def transaction(url: str, *, read_only: bool = False, reusable: bool = True) -> Iterator[Connection]:
     """One transaction, with the tables on the search path. A read-only one sees a single snapshot."""
     mode = "repeatable read, read only" if read_only else "read committed"
-    with store_errors(), connect(url) as connection, on_expiry(lambda: connection.cancel_safe(timeout=2)):
-        connection.execute(
-            f"set transaction isolation level {mode}; set local search_path = {SCHEMA}; set local jit = off"
-        )
-        yield connection
+    begin = f"set transaction isolation level {mode}; set local search_path = {SCHEMA}; set local jit = off"
+    spares = (_spares.get() or {}).get(url)
+    with store_errors(), ExitStack() as closer:
+        connection = _resumed(spares.pop(), begin) if spares else None
+        is_new = connection is None
+        # Leaving its own block rolls back after an error, and closes it.
+        connection = closer.enter_context(connection or connect(url))
+        with on_expiry(lambda: connection.cancel_safe(timeout=2)):
+            if is_new:
+                connection.execute(begin)
+            yield connection
+            connection.commit()
+        if reusable and spares == []:
+            spares.append(connection)
+            closer.pop_all()
+
+
+def _resumed(spare: Connection, begin: str) -> Connection | None:
+    """None if the server has dropped it in the meantime."""
+    with ExitStack() as closer, suppress(psycopg.Error):
+        closer.callback(spare.close)
+        spare.execute(begin)
+        closer.pop_all()
+        return spare
+    return None

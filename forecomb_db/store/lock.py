@@ -15,7 +15,7 @@ import psycopg
 from psycopg.types.json import Jsonb
 
 from forecomb_db.errors import ForecombError, JobBusyError
-from forecomb_db.store.connection import Connection, connect, store_errors, transaction
+from forecomb_db.store.connection import Connection, connect, reusing_connections, store_errors, transaction
 from forecomb_db.store.queries import query, row
 from forecomb_db.store.schemas import SCHEMA
 
@@ -62,6 +62,12 @@ class JobLock:
 
 @contextmanager
 def job_lock(url: str, name: str) -> Iterator[JobLock]:
+    with reusing_connections(url), _held(url, name) as lock:
+        yield lock
+
+
+@contextmanager
+def _held(url: str, name: str) -> Iterator[JobLock]:
     with transaction(url) as connection:
         query(connection, "add_job", name=name)
         (job_id,) = row(connection, "job_id", name=name)
@@ -111,7 +117,8 @@ def open_runs(url: str) -> dict[str, tuple[int, bool]]:
 @contextmanager
 def guarded_transaction(url: str, run_id: int) -> Iterator[Connection]:
     """A transaction that commits only while its run holds the job."""
-    with transaction(url) as connection:
+    # A session reports the rows that it changed when it ends, or seconds later, and upkeep goes by that count.
+    with transaction(url, reusable=False) as connection:
         yield connection
         if not row(connection, "holds_job", space=RUN_LOCKS, run=run_id)[0]:
             raise ForecombError("the run lost its hold on the job, so its unfinished work was not stored")

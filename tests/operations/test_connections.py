@@ -14,7 +14,7 @@ import pytest
 from benchmarks import faults
 from forecomb_db import ForecombError, JobBusyError, Store
 from forecomb_db.store.backup import back_up
-from forecomb_db.store.connection import connect, parse_url
+from forecomb_db.store.connection import connect, parse_url, reusing_connections, transaction
 from forecomb_db.store.embedded import EmbeddedServer
 from forecomb_db.store.health import read_health
 from forecomb_db.store.lock import job_lock
@@ -49,6 +49,24 @@ def test_vacuum_works_during_a_run(store):
         connection.execute("delete from mine.rows")
         size = "vacuum mine.rows", "select pg_relation_size('mine.rows')"
         until(lambda: [connection.execute(statement) for statement in size][1].fetchone() == (0,))
+
+
+def test_a_connection_is_passed_on_unless_it_failed_or_was_dropped(database_url):
+    def backend(statement="select 1"):
+        with transaction(database_url) as connection:
+            connection.execute(statement)
+            return connection.info.backend_pid
+
+    with reusing_connections(database_url):
+        first = backend("create schema kept")
+        assert backend() == first
+        assert sql(database_url, f"select pg_terminate_backend({first}, 60000)") == [(True,)]
+        second = backend()
+        with pytest.raises(ForecombError, match="division by zero"):
+            backend("drop schema kept; select 1 / 0")
+        assert len({first, second, backend("drop schema kept")}) == 3
+    others = "select pid from pg_stat_activity where usename = current_user and datname = current_database()"
+    until(lambda: len(sql(database_url, others)) == 1)
 
 
 def test_a_crash_of_the_database_in_a_write_leaves_nothing_half_written(home, store, tmp_path):
@@ -143,7 +161,5 @@ def test_a_few_faults_lose_and_double_nothing(home):
     assert result.total("felt") >= 4  # a connection or a worker may have done its work already
     assert result.rows["actual_history"] > result.rows["actuals"] and result.rows["weights"]
     assert not result.differing
-    trial.sql(
-        "update forecomb_store.actuals set value = value + 1e-9 where series_id = 1", database="troubled"
-    )
+    trial.sql("update forecomb_store.actuals set value = value + 1e-9", database="troubled")
     assert "actuals" in trial.compare().differing
