@@ -36,6 +36,11 @@ class Dates:
     def until_last(self) -> Ints:
         return _first_days(self.months + 1) - 1 - self.days
 
+    @cached_property
+    def in_year(self) -> Ints:
+        """A label from 1 for each month and day."""
+        return 1 + self.months % 12 * 31 + self.since_first
+
     def monthly(self) -> Bools:
         """Rule × day: which days each monthly rule names, such as "the 25th, or the Friday before"."""
         firsts = _first_days(np.arange(self.months[0] - 1, self.months[-1] + 3))
@@ -61,7 +66,7 @@ class Dates:
     def yearly(self) -> list[Ints]:
         """For each kind of yearly rule, a label by day. Days with one label recur; 0 is none."""
         month, weekdays = self.months % 12, self.weekdays
-        date = 1 + month * 31 + self.since_first
+        date = self.in_year
         return [
             self._around_easter(),
             date,

@@ -8,6 +8,8 @@ the dates, and gives an effect for all of the dates.
 from functools import lru_cache
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import maximum_filter1d
 from scipy.special import ndtr, ndtri
 
 from forecomb_db.core.arrays import Bools, Floats, Ints
@@ -23,6 +25,8 @@ FIRST_NOISE_MULTIPLE, NOISE_MULTIPLE = 7.0, 4.0
 # Until one yearly date has been found, a false one would be the whole pattern.
 FIRST_FALSE_DISCOVERIES, FALSE_DISCOVERIES = 0.05, 0.1
 YEARLY_TURNS = 3
+# A date is expected to depart from the year's shape by this share of the sharpest bend near it.
+BEND_SHARE = 0.17
 FORTNIGHT_AGREEMENT = 0.9
 
 
@@ -64,6 +68,20 @@ def yearly_effects(residuals: Floats, rows: Ints, dates: Dates) -> Floats:
                 sizes[found] = _shrunk(medians, noise**2 / counts)
                 effects += sizes[labels]
     return effects
+
+
+def sharpened(shape: Floats, residuals: Floats, rows: Ints, dates: Dates, week: int) -> Floats:
+    """Where the year's shape by weeks bends sharply, each date's own values say which side of the bend it is on."""
+    around = sliding_window_view(np.pad(shape, 2 * week, mode="edge"), 4 * week + 1)
+    padded = np.pad(shape, week, mode="edge")
+    bends = np.abs(padded[: -2 * week] - 2 * shape + padded[2 * week :])
+    doubt = (BEND_SHARE * maximum_filter1d(bends, 2 * week + 1)) ** 2
+    medians, counts = np.zeros((2, dates.in_year.max() + 1))
+    seen = np.unique(dates.in_year[rows])
+    medians[seen], counts[seen] = _medians(residuals, dates.in_year[rows], seen)
+    doubt *= counts[dates.in_year]
+    moved = medians[dates.in_year] * doubt / (doubt + robust_spread(residuals) ** 2 + 1e-12)
+    return np.clip(moved, around.min(axis=1) - shape, around.max(axis=1) - shape)
 
 
 def robust_spread(residuals: Floats) -> float:

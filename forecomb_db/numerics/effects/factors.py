@@ -7,8 +7,8 @@ import numpy as np
 
 from forecomb_db.core.arrays import Bools, Floats, Ints
 
-# A value is a surprise this many standard deviations from the median of the last few.
-SURPRISE, LAST_FEW = 2.5, 5
+# A value is a surprise this many standard deviations from the median of the last few, or this many times.
+SURPRISE, SURPRISING_RATIO, LAST_FEW = 2.5, 1.7, 5
 FILL_CYCLES = 3
 # A factor this many times below the highest marks the off season.
 OFF_SEASON = 4.0
@@ -63,7 +63,7 @@ class Effects:
         count = self._uncertain[0].searchsorted(len(shifted))
         at, lowest, highest = (part[:count] for part in self._uncertain)
         earlier = divided[at[:, None] - self.week * np.arange(1, LAST_FEW + 1)]
-        usual, slack = np.maximum(np.sort(earlier)[:, LAST_FEW // 2], 0.0), np.exp(SURPRISE * self.noise)
+        usual, slack = np.maximum(np.sort(earlier)[:, LAST_FEW // 2], 0.0), self._slack
         calm = np.clip(divided[at], usual / slack, usual * slack)
         explained = np.clip(calm, shifted[at] / highest, np.maximum(shifted[at], self.least) / lowest)
         divided[at] = np.where(shifted[at] >= 0, explained, divided[at])
@@ -86,6 +86,10 @@ class Effects:
         divided[fills] = np.clip(divided[fills], usual - slack, usual + slack)
         return divided
 
+    @property
+    def _slack(self) -> float:
+        return float(np.exp(min(SURPRISE * self.noise, np.log(SURPRISING_RATIO))))
+
     @cached_property
     def _uncertain(self) -> tuple[Ints, Floats, Floats]:
         """The periods whose factor might well have been another, with the lowest and highest it could be."""
@@ -95,7 +99,7 @@ class Effects:
         # A stray sale in the off season says little about the peak.
         top = self.factors.max()
         highest[self.factors * OFF_SEASON < top] = top
-        at = np.flatnonzero(highest > lowest * np.exp(SURPRISE * self.noise))
+        at = np.flatnonzero(highest > lowest * self._slack)
         at = at[at >= LAST_FEW * self.week]
         return at, lowest[at], highest[at]
 

@@ -6,7 +6,7 @@ from scipy.ndimage import median_filter
 from forecomb_db.core.arrays import Bools, Floats, Ints
 from forecomb_db.numerics.effects.cycle import find_cycle
 from forecomb_db.numerics.effects.dates import WEEKS, YEAR, Dates
-from forecomb_db.numerics.effects.days import monthly_effects, robust_spread, yearly_effects
+from forecomb_db.numerics.effects.days import monthly_effects, robust_spread, sharpened, yearly_effects
 from forecomb_db.numerics.effects.factors import Effects, OffSeasonEffects
 
 FEWEST_YEARS, FEWEST_DAYS = 1.2, 75
@@ -20,6 +20,8 @@ EMPTY_DAY = 0.02
 LOCAL_DAYS = 29
 # An off season is expected to bring less than this share of the mean, for at least this share of the time.
 OFF_SEASON_SHARE = 0.1
+# Last year's level counts as much as a value whose factor is this.
+STAND_IN = 1.0
 
 
 def yearly_pattern(y: Floats, known: Bools, places: Ints, length: int, year: float) -> Effects | None:
@@ -62,7 +64,10 @@ def daily_patterns(y: Floats, doubted: Bools, days: Ints, week: int) -> Effects 
     effects = monthly_effects(_departures(logs, LOCAL_DAYS), rows, dates)
     if days[rows[-1]] - days[rows[0]] >= FEWEST_YEARS * YEAR:
         trusted = ~doubted[rows]
-        effects += _year_shape((logs - effects[rows])[trusted], rows[trusted], days)
+        shape = _year_shape((logs - effects[rows])[trusted], rows[trusted], days)
+        effects += shape
+        if shape.any():
+            effects += sharpened(shape, _departures(logs - effects[rows], LOCAL_DAYS), rows, dates, week)
         effects += yearly_effects(_departures(logs - effects[rows], LOCAL_DAYS), rows, dates)
     if not effects.any():
         return None
@@ -78,12 +83,13 @@ def _with_off_season(effects: Effects, seen: Floats, left: Floats, rows: Ints, s
     level = np.median((seen + effects.shift) / effects.factors[rows])
     expected = np.maximum(level * effects.factors - effects.shift, 0.0)
     mean = expected[rows].mean()
-    if np.mean(expected[rows] < OFF_SEASON_SHARE * mean) < OFF_SEASON_SHARE:
+    if np.mean(expected[rows] < min(OFF_SEASON_SHARE * mean, effects.shift)) < OFF_SEASON_SHARE:
         return effects
     in_season = left[expected[rows] > mean / 2]
     noise = robust_spread(np.diff(in_season)) if len(in_season) > 1 else effects.noise
-    factors, shift = (expected + effects.shift) / mean, effects.shift / mean
-    return OffSeasonEffects(factors, shift, noise, effects.flexibility, effects.week, span=span)
+    return OffSeasonEffects(
+        expected / mean + STAND_IN, STAND_IN, noise, effects.flexibility, effects.week, span=span
+    )
 
 
 def _open_days(y: Floats, weekdays: Ints) -> Ints:
