@@ -16,18 +16,21 @@ def upgrade() -> None:
     for part in sorted(folder.glob("0002_*.sql")):
         database.execute(part.read_text(encoding="utf-8"))
     usual = tomllib.loads((folder / "0001_comments.toml").read_text(encoding="utf-8"))["columns"]
+    comments: dict[str, dict[str, str]] = {}
     for part in sorted(folder.glob("0002_*.toml")):
         for view, texts in tomllib.loads(part.read_text(encoding="utf-8")).items():
-            name = sql.Identifier("forecomb", view)
-            if "view" in texts:
-                database.execute(sql.SQL("comment on view {} is {}").format(name, texts["view"]))
-            columns = database.execute(
-                "select attname, col_description(attrelid, attnum) from pg_attribute "
-                "where attrelid = %s::regclass and attnum > 0",
-                [f"forecomb.{view}"],
+            comments.setdefault(view, {}).update(texts)
+    for view, texts in comments.items():
+        name = sql.Identifier("forecomb", view)
+        if "view" in texts:
+            database.execute(sql.SQL("comment on view {} is {}").format(name, texts["view"]))
+        columns = database.execute(
+            "select attname, col_description(attrelid, attnum) from pg_attribute "
+            "where attrelid = %s::regclass and attnum > 0",
+            [f"forecomb.{view}"],
+        )
+        for column, before in columns.fetchall():
+            text = texts.get(column) or before or usual[column]
+            database.execute(
+                sql.SQL("comment on column {}.{} is {}").format(name, sql.Identifier(column), text)
             )
-            for column, before in columns.fetchall():
-                text = texts.get(column) or before or usual[column]
-                database.execute(
-                    sql.SQL("comment on column {}.{} is {}").format(name, sql.Identifier(column), text)
-                )

@@ -76,7 +76,16 @@ def summary(done: dict[str, Any]) -> str:
         text += f"; {counted(done['periods_filled'], 'absent period')} filled as `missing` says"
     if done["rows_dropped"]:
         text += f"; {counted(done['rows_dropped'], 'equal row')} dropped as `duplicates` says"
-    return text
+    cleaned = [
+        f"{counted(done[column], noun)} {verb} as `{key}` says"
+        for column, noun, verb, key in (
+            ("periods_doubted", "value", "doubted", "clean"),
+            ("periods_closed", "period", "taken as closed", "clean"),
+            ("periods_ignored", "period", "left out", "ignore"),
+        )
+        if done[column]
+    ]
+    return f"{text}; {', '.join(cleaned)} (see the `cleaned` view)" if cleaned else text
 
 
 def print_results(url: str, job: str, shown: int = SHOWN_FORECASTS) -> None:

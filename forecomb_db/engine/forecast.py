@@ -7,6 +7,7 @@ import numpy as np
 
 from forecomb_db.core.arrays import Floats, Ints
 from forecomb_db.core.spans import AFTER_ALL
+from forecomb_db.engine.clean.shards import newest_cleaned
 from forecomb_db.engine.drivers.shown import Views
 from forecomb_db.engine.history import Shown, show
 from forecomb_db.engine.learn import Learnt
@@ -23,6 +24,7 @@ def forecast(plan: Plan, shard: Shard, due: Due, learnt: Learnt, issues: Issues)
     views = Views(plan, shard, rows, learnt) if plan.has_regressors else None
     shown = views.main if views else show(plan, shard, rows)
     issues.effects |= shown.adjustments.fits
+    issues.cleaned = newest_cleaned(shard, rows, shown.cleaned)
     # Model by model, so that one model's code stays in the processor's cache.
     for column, model in enumerate(plan.models):
         own = views.of(model) if views else shown

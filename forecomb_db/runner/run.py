@@ -16,6 +16,7 @@ from forecomb_db.engine.pending import Stage
 from forecomb_db.errors import ForecombError
 from forecomb_db.job.spec import JobSpec
 from forecomb_db.runner.catalogue import read_job, register_plan
+from forecomb_db.runner.cleaning import register_cleaning
 from forecomb_db.runner.cluster import ClusterWorkers, require_dask
 from forecomb_db.runner.passes import Passes
 from forecomb_db.runner.pull import Pull
@@ -126,6 +127,10 @@ class _Runner:
                 log.warning("Job %r has no actuals yet, so there is nothing to forecast.", self.job.name)
                 return None
             plan, method_ids = register_plan(connection, self.job_id, self.job, stored.calendar)
+            warnings = register_cleaning(connection, self.run_id, self.job_id, self.job, plan)
+        self.warnings += warnings
+        for warning in warnings:
+            log.warning("%s", warning)
         self.definition |= _without_secrets(plan.definition())
         self.record()
         horizon = max(stored.longest_horizon, plan.horizon)

@@ -10,6 +10,7 @@ from forecomb_db.core.arrays import Ints
 from forecomb_db.core.spans import AFTER_ALL, BEFORE_ALL
 from forecomb_db.engine import alerts
 from forecomb_db.engine.advance import JobWide, Result, advance, first_due, first_scored, origins_read
+from forecomb_db.engine.clean.cleaned import count_cleaned
 from forecomb_db.engine.pending import Due, Stage, pending
 from forecomb_db.engine.sample import methods_sampled
 from forecomb_db.engine.score import Sums
@@ -135,6 +136,7 @@ def _tally(result: Result, series: int, stages: Pass) -> Tally:
         published_forecasts=len(issues.publication.rows) if issues.publication else 0,
         series_scored=series if result.scores else 0,
         problems=len(issues.problems),
+        **count_cleaned(issues.cleaned.values()),
         model_cpu_seconds=seconds[Stage.FORECAST],
         combiner_cpu_seconds=seconds[Stage.COMBINE],
         forecast_seconds=seconds[Stage.FORECAST],

@@ -84,6 +84,8 @@ jobs = Table(
     Column("rebuild_of", Integer),
     *_required(Boolean, "archived", default="false"),
     Column("query_notes", JSONB),
+    # The keys `clean` and `ignore` as the last run had them, if it had either.
+    Column("cleaning", JSONB),
     # What the job's webhook was last told: "failing", "frozen" or "ok".
     Column("reported_state", Text),
 )
@@ -108,6 +110,9 @@ RUN_COUNTS = (
     "problems",
     "periods_filled",
     "rows_dropped",
+    "periods_doubted",
+    "periods_closed",
+    "periods_ignored",
 )
 RUN_SECONDS = (
     "pull_seconds",
@@ -245,6 +250,17 @@ calendar_effects = Table(
     *_required(Integer, "series_id"),
     # Of the history and the settings that they were estimated from.
     *_required(LargeBinary, "checksum", "effects"),
+    PrimaryKeyConstraint("series_id"),
+)
+
+# The periods that the models were not shown as they are, at a series' newest origin. NaN in `used`: left out.
+cleanings = Table(
+    "cleanings",
+    metadata,
+    *_required(Integer, "series_id", "origin"),
+    *_required(ARRAY(Integer), "periods"),
+    *_required(ARRAY(SmallInteger), "reasons"),
+    *_required(ARRAY(Double), "used"),
     PrimaryKeyConstraint("series_id"),
 )
 

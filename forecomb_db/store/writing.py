@@ -13,6 +13,7 @@ from forecomb_db.engine.pending import Due
 from forecomb_db.engine.publish import USUAL_LEVELS
 from forecomb_db.engine.shard import Issues, Publication, Shard
 from forecomb_db.store.bulk import copy_columns, copy_rows
+from forecomb_db.store.cleanings import write_cleanings
 from forecomb_db.store.connection import Connection
 from forecomb_db.store.context import Run
 from forecomb_db.store.queries import query
@@ -44,6 +45,7 @@ class IssueWriter:
             self._write_publication(issues.publication)
         self._write_problems(issues)
         self._write_states(issues)
+        write_cleanings(self.connection, self.ids, self.shard.panel.spans, issues.cleaned)
         self._supersede_removed_combiners(due)
 
     def _supersede(self, due: Due) -> None:

@@ -15,6 +15,13 @@ def cleaned_at(plan: Plan, shard: Shard, rows: Ints) -> dict[int, Cleaned]:
     return {row: _cleaning(plan, shard, series).at(count) for row, series, count in _cases(shard, rows)}
 
 
+def newest_cleaned(shard: Shard, rows: Ints, cleaned: dict[int, Cleaned]) -> dict[int, Cleaned]:
+    """By series whose newest origin is among the rows. `cleaned` is by row, and empty if the job does not clean."""
+    newest, untouched = rows[~shard.replayed[rows]], Cleaned(np.empty(0))
+    series = shard.spans.series[newest].tolist()
+    return {own: cleaned.get(row, untouched) for own, row in zip(series, newest.tolist(), strict=True)}
+
+
 def doubted(plan: Plan, shard: Shard) -> Bools:
     """By row of the panel: ignored, closed, or doubted when it was the newest actual.
 
