@@ -53,6 +53,9 @@ def _run_model(
     for at, (row, series, origin) in enumerate(cases):
         key = series, column
         first_origin, memory = shard.states.get(key) or (origin, None)
+        if plan.clean and len(shown.histories[row]) <= plan.min_train:
+            # So that zeros before a launch, which gave the series earlier origins, leave no trace.
+            memory = None
         asked = replace(replay, horizon=longer[row]) if row in longer else replay
         outcome = asked.at(
             origin, shown.histories[row], names[series], memory, learnt, shown.drivers.get(row)

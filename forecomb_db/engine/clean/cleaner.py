@@ -65,10 +65,13 @@ class Cleaner:
         reasons[:first] = BEFORE_LAUNCH
         return Cleaned(used, reasons, first, zero_ahead)
 
-    def doubted_at_once(self) -> Bools:
+    def doubted_at_once(self, min_train: int) -> Bools:
         """By period: closed, or doubted as soon as it was known. No later period changes this verdict."""
         observed, launch, count = self.observed, self.observed.launch, len(self.observed.values)
         doubted = np.zeros(count, bool)
+        if launch:
+            # Nothing is learnt from forecasts that a series without its early zeros would not have had.
+            doubted[: min(launch + min_train, observed.first_zero)] = True
         if launch == count:
             return doubted
         for logs in (True,) if observed.all_positive else set((~observed.signed[launch:]).tolist()):

@@ -19,6 +19,7 @@ class SeriesCleaning:
     """`values` are NaN in a gap, and `filled` are the same as an uncleaned job's models see them."""
 
     def __init__(self, plan: Plan, name: str, start: int, values: Floats, filled: Floats) -> None:
+        self.min_train = plan.min_train
         self.filled, self.ignored = filled, _ignored(plan, name, start, len(values))
         self.values = values if self.ignored is None else np.where(self.ignored, np.nan, values)
         self.cleaner: Cleaner | None = None
@@ -44,7 +45,11 @@ class SeriesCleaning:
         return cleaned
 
     def doubted_at_once(self) -> Bools:
-        doubted = np.zeros(len(self.values), bool) if self.cleaner is None else self.cleaner.doubted_at_once()
+        doubted = (
+            np.zeros(len(self.values), bool)
+            if self.cleaner is None
+            else self.cleaner.doubted_at_once(self.min_train)
+        )
         return doubted if self.ignored is None else doubted | self.ignored
 
 
