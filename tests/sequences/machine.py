@@ -25,7 +25,6 @@ EDITS = {
     "forecast.models": [["naive", "ma"], ["naive", "snaive", "es"], ["snaive"], ["es", "ma"]],
     "forecast.min_train": [2, 1, 6],
     "forecast.backfill": [3, 0, "all"],
-    "forecast.clean": [False, True],
     "forecast.refit_every": [1, 3],
     "forecast.clean": [True, False],
     "forecast.calendar_effects": [False, True],

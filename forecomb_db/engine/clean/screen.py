@@ -81,7 +81,7 @@ def screen(
     A suspect is kept from the smoothers. Once `lasting` of them in a row make a new level they are suspects no
     more, and `suspect_until` has the length of the series at which that happened. Seasons follow `clock`.
     """
-    longest, peak = cycles[-1], states[0, 0]
+    shortest, longest, peak = cycles[min(1, len(cycles) - 1)], cycles[-1], states[0, 0]
     size, whole, stops = abs(np.exp(peak) if logs else peak), logs, 0.0
     best = count = length = first = previous = 0
     shift, shifted_at, any_suspect = 0.0, 0, False
@@ -99,7 +99,8 @@ def screen(
             states[kind, TREND],
             level + season,
         )
-        if t + 1 == min(len(x), YOUNG_CYCLES * longest):
+        cycle = longest if t >= YOUNG_CYCLES * shortest else shortest
+        if t < YOUNG_CYCLES * cycle and (t + 1) % cycle == 0:
             # The first cycles were met with no season, and get the one that is known by now.
             for earlier in range(t + 1):
                 track[SEASON, earlier] = slots[kind, EFFECT, clock[earlier] % cycles[kind]]
@@ -126,8 +127,9 @@ def screen(
                 sd = max(sd, min(3 * sd, 1 / np.sqrt(max(expected, 1.0))))
             limit = limit_of(sd, x[t] - peak, size, stops > INTERMITTENT, least, logs)
             if goes_on and surprise > 0.4 * abs(track[ERROR, previous]):
-                limit /= 2
-            accepted = surprise <= limit or abs(y[t] - expected) <= MATERIAL * size
+                accepted = surprise <= limit / 2
+            else:
+                accepted = surprise <= limit or abs(y[t] - expected) <= MATERIAL * size
 
         if accepted:
             length = 0
