@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import warnings
 from dataclasses import replace
 from functools import cache
 from importlib.util import find_spec
@@ -27,6 +28,28 @@ SEASONS = {
     "15min": (96, 672),
 }
 REQUIRED_OPTIONS = {"statsforecast": {"class": "RandomWalkWithDrift"}}
+
+# A model may sit out only where it is listed. Multiplicative terms and logarithms need positive values.
+NEEDS_POSITIVE = {"damped_log", "hw_damped_log", "dshw", "taylor", "naive2", "hybrid_theta"}
+NEEDS_NO_NEGATIVE = {"croston", "tsb", "adida", "imapa"}
+NEEDS_SALES = {"regression"}
+# Its trees were grown on other series, with another season and more noise.
+TAUGHT_ELSEWHERE = {"boosted"}
+IGNORES_SEASON = TAUGHT_ELSEWHERE | {
+    "naive",
+    "naive_trend",
+    "ma",
+    "ses",
+    "damped",
+    "damped_log",
+    "taylor",
+    "polynomial",
+    "croston",
+    "tsb",
+    "adida",
+    "imapa",
+    "statsforecast",
+}
 
 
 def ordinary(size, seasons=(12,)):
@@ -89,8 +112,17 @@ def run(replay, y, origins=None, memory=None):
     return outcomes
 
 
-def answer(replay, y):
-    return run(replay, y)[0].forecast
+def directly(replay, y, **settings):
+    """The model's own answer. A replay would hide a failure behind a search, a clip or a shortcut."""
+    with warnings.catch_warnings(action="error" if replay.model.compiled else "ignore"):
+        return replay.model.forecast(Task(y, replay.horizon, replay.seasons, replay.frequency, **settings))
+
+
+def answer(replay, y, excused):
+    """The forecast; None only from an excused model that says why it sits out."""
+    (outcome,) = run(replay, y)
+    assert outcome.problem is None or (replay.name in excused and outcome.problem[0] == "unsuitable")
+    return outcome.forecast
 
 
 def required(replay, y):
@@ -105,13 +137,21 @@ def test_a_constant_series_stays_constant(replay, value, size):
     assert (forecast.mean == value).all() and not forecast.variance.any()
 
 
-@pytest.mark.parametrize("position", [0, 10, 23])
+def test_a_nearly_constant_series_stays_so(replay):
+    # A replay answers for an exact constant without asking the model.
+    y = 7 + np.random.default_rng(0).normal(0, 1e-3, 60)
+    np.testing.assert_allclose(
+        directly(replay, y).mean, 7, atol=0.5 if replay.name in TAUGHT_ELSEWHERE else 0.03
+    )
+
+
+@pytest.mark.parametrize("position", [0, 10, 25])
 def test_a_single_sale_gives_a_small_forecast(replay, position):
-    y = np.zeros(24)
+    y = np.zeros(26)
     y[position] = 2
-    if forecast := answer(replay, y):
+    if forecast := answer(replay, y, NEEDS_POSITIVE | NEEDS_SALES):
         # A model that follows the last change may run on from a sale in the last period.
-        assert 0 <= forecast.mean.min() <= forecast.mean.max() <= (40 if position == 23 else 4)
+        assert 0 <= forecast.mean.min() <= forecast.mean.max() <= (40 if position == 25 else 4)
 
 
 def test_a_young_series_gets_a_forecast_or_a_reason_at_every_length(replay):
@@ -121,21 +161,23 @@ def test_a_young_series_gets_a_forecast_or_a_reason_at_every_length(replay):
 
 @pytest.mark.parametrize("y", [[0], [0, 0, 0], [5, 5], [-1, 1], [0, 0, 0, 1, 0], np.arange(30), [1, 2] * 15])
 def test_series_without_noise_break_nothing(replay, y):
-    if forecast := answer(replay, y):
-        assert np.isfinite(forecast.mean).all()
+    (outcome,) = run(replay, y)
+    if outcome.forecast is None:
+        assert outcome.problem[0] == "unsuitable"
+        assert len(y) <= 5 or (min(y) == 0 and replay.name in NEEDS_POSITIVE)
+    else:
+        slack = 0.5 if replay.name in TAUGHT_ELSEWHERE else 1e-6
+        assert np.abs(outcome.forecast.mean - y[-1]).max() <= 7 * np.ptp(y) + slack
 
 
 def test_a_fall_stops_at_zero(replay):
-    if forecast := answer(replay, [50, 40, 30, 20, 10]):
-        assert forecast.mean.min() >= 0
+    forecast = required(replay, np.linspace(400, 10, 40) + np.random.default_rng(0).normal(0, 1, 40))
+    assert 0 <= forecast.mean.min() <= forecast.mean[0] < 130
 
 
 def test_negative_values_are_forecast_unclipped_or_sat_out(replay):
-    (outcome,) = run(replay, ordinary(60) - 300)
-    if outcome.forecast is None:
-        assert outcome.problem[0] == "unsuitable"
-    else:
-        assert outcome.forecast.mean.max() < 0
+    if forecast := answer(replay, ordinary(60) - 300, NEEDS_POSITIVE | NEEDS_NO_NEGATIVE):
+        assert abs(forecast.mean[0] - (ordinary(60)[-1] - 300)) < 15
 
 
 def test_forecasts_are_in_proportion_to_the_data(replay):
@@ -160,16 +202,36 @@ def test_resuming_from_stored_state_equals_one_pass(replay):
         memory = replace(found.memory, state=np.frombuffer(found.memory.state.tobytes()).copy())
 
 
-def test_a_state_serves_a_history_that_was_revised_and_grew(replay):
-    # Asked directly, because a replay would hide a failure behind a fresh search.
-    y = ordinary(60)
-    task = Task(y[:55], replay.horizon, replay.seasons, replay.frequency, origin=54)
-    state = replay.model.forecast(task).state
-    untouched, revised = state.copy(), y + np.random.default_rng(1).normal(0, 1, 60)
+def wave(replay, first, end):
+    """±8 about 100, with little noise."""
+    time = np.arange(first, end)
+    noise = np.random.default_rng(2).normal(0, 0.1, 400)[time]
+    return 100 + 8 * np.sin(2 * np.pi * time / replay.seasons[-1]) + noise
+
+
+def error_of(forecast, actuals):
+    return np.abs(forecast.mean - actuals).mean()
+
+
+def test_a_state_serves_a_history_that_was_revised_slightly_and_grew(replay):
+    y, actuals = np.split(wave(replay, 0, 71), [65])
+    state = directly(replay, y[:60], origin=59).state
+    untouched, revised = state.copy(), y + np.random.default_rng(1).normal(0, 0.05, 65)
+    fresh = error_of(directly(replay, revised, origin=64), actuals)
+    assert fresh < 1.2 or replay.name in IGNORES_SEASON
     for refit in (True, False):
-        forecast = replay.model.forecast(replace(task, y=revised, state=state, refit=refit, origin=59))
-        assert abs(forecast.mean[0] - y[-12:].mean()) < 25
+        forecast = directly(replay, revised, state=state, refit=refit, origin=64)
+        assert error_of(forecast, actuals) < 1.1 * fresh + 0.5
     np.testing.assert_array_equal(state, untouched, "the model wrote to its state")
+
+
+@pytest.mark.parametrize(("first", "factor"), [(20, 1.2), (20, 1.01), (3, 1.0), (27, 1.0)])
+def test_a_history_that_was_restated_or_starts_elsewhere_is_forecast_as_if_afresh(replay, first, factor):
+    replay = replace(replay, refit_every=14)
+    memory = replay.at(84, wave(replay, 20, 85), "s", None, None).memory
+    y, actuals = np.split(factor * wave(replay, first, 92), [-6])
+    resumed, fresh = (replay.at(85, y, "s", each, None).forecast for each in (memory, None))
+    assert error_of(resumed, actuals) < 1.1 * error_of(fresh, actuals) + 0.05
 
 
 @pytest.mark.parametrize("horizon", [1, 50])
@@ -190,7 +252,7 @@ def test_each_frequency_is_served_or_objected_to(replay, frequency):
     if outcome.forecast is None:
         assert (frequency, outcome.problem[0]) == ("15min", "unsuitable"), outcome.problem
     else:
-        assert abs(outcome.forecast.mean[0] - y[-1]) < 30
+        assert abs(outcome.forecast.mean[0] - y[-1]) < (20 if replay.name in IGNORES_SEASON | {"psf"} else 12)
 
 
 @pytest.mark.parametrize("name", BUILT_IN)

@@ -33,7 +33,11 @@ class Ces(Model):
             kinds = SEASONALITIES[int(task.state[0])]
             if not task.refit:
                 fixed = dict(zip(PARAMETERS, task.state[1:], strict=False))
-        fit = _best_fit(in_units(task.y, unit), task.season, kinds, fixed)
+        y = in_units(task.y, unit)
+        fit = _best_fit(y, task.season, kinds, fixed)
+        # Parameters at the edge of stability can suit one length of the series and explode on the next.
+        if fixed and fit["sigma2"] > 2 * np.mean(np.diff(y) ** 2):
+            fit = _best_fit(y, task.season, kinds, {})
         parameters = np.array([fit["par"][name] for name in PARAMETERS])
         response = impulse_response(fit["seasontype"], parameters, fit["m"], task.horizon)
         return Forecast(
