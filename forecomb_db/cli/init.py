@@ -43,6 +43,7 @@ settle = "0d"  # wait this long after a period ends before using it; "off" takes
 # min_train = {min_train}  # observations behind the first replayed origin
 # backfill = {backfill}  # past origins replayed for a new series or model; or "all"
 # refit_every = {refit_every}  # origins between re-estimations
+# search_every = {search_every}  # origins between searches for each model's form
 
 [combine]
 # combiners = {combiners}  # the first is published, unless `publish` names another

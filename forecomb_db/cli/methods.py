@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-MODEL_KEYS = "Every model also takes `name` and `refit_every`."
+MODEL_KEYS = "Every model also takes `name`, `refit_every`, `search_every` and `max_train`."
 COMBINER_KEYS = "Every combiner also takes `name`, `members` and `screen`; a trained one `window`, or _N."
 
 

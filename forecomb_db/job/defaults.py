@@ -7,13 +7,14 @@ from forecomb_db.job.spec import Method
 
 TBATS: Method = {"method": "tbats", "average": True, "quick": True}
 USUAL_MODELS: list[Method] = ["es", "arima", TBATS, "theta", "pooled"]
+DAILY_MODELS: list[Method] = ["es", {"method": "arima", "quick": True}, TBATS, "theta", "pooled"]
 YEARLY_MODELS: list[Method] = [TBATS, "theta", "pooled"]
 WITHIN_DAY_MODELS: list[Method] = ["arima", TBATS, {"method": "snaive", "season": "longest"}, "pooled"]
 DRIVER_MODELS: list[Method] = ["regression", "boosted"]
 # One more period barely moves the parameters of a long series.
 REFIT_EVERY = {"yearly": 1, "quarterly": 1, "monthly": 6, "weekly": 13, "daily": 14, "business_daily": 10}
-SEARCH_EVERY = {"yearly": 24, "quarterly": 24, "monthly": 48, "weekly": 52, "daily": 91, "business_daily": 65}
-MAX_TRAIN = {"weekly": 520, "daily": 728, "business_daily": 520}
+SEARCH_EVERY = {"yearly": 24, "quarterly": 24, "monthly": 48, "weekly": 26, "daily": 91, "business_daily": 65}
+MAX_TRAIN = {"daily": 728, "business_daily": 520}
 WITHIN_DAY_MAX_TRAIN, FEWEST_CYCLES = 2016, 4
 # Smoothing forgets sooner, and gets half. Other members cost the same on any length, or need the distant past.
 WINDOW_SHARES = {"arima": 1.0, "tbats": 1.0, "es": 0.5, "theta": 0.5}
@@ -38,7 +39,7 @@ def defaults_for(frequency: str, seasons: tuple[float, ...], horizon: int, drive
         # A short window keeps the weights near equal: a yearly member's record says little about its future.
         models, window = YEARLY_MODELS, 6
     elif frequency in REFIT_EVERY:
-        models, window = USUAL_MODELS, Auto.default_window
+        models, window = DAILY_MODELS if frequency in MAX_TRAIN else USUAL_MODELS, Auto.default_window
     else:
         models, window = WITHIN_DAY_MODELS, 48
     auto: Method = (

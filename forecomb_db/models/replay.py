@@ -95,10 +95,11 @@ class Replay:
         drivers: Drivers | None = None,
     ) -> Outcome:
         """Forecast from `y`, which ends at the origin."""
-        if len(y) >= SHORTEST_CONSTANT and y.item(0) == y.item(-1) and y.min() == y.max():
+        recent = y if self.max_train is None else y[-self.max_train :]
+        if len(recent) >= SHORTEST_CONSTANT and recent.item(0) == y.item(-1) and recent.min() == recent.max():
             # Every likelihood is singular here, and every model's answer is the same.
-            constant = Forecast(np.full(self.horizon, y[0]), np.zeros(self.horizon))
-            return Outcome(origin, self._clipped(constant, y) if y[0] < 0 else constant, None)
+            constant = Forecast(np.full(self.horizon, y[-1]), np.zeros(self.horizon))
+            return Outcome(origin, self._clipped(constant, y), None)
         seed = 0 if self.model.compiled else stable_hash(series, self.name, origin)
         known = learnt_by(learnt, origin) if learnt else None
         if memory is not None and memory.searched <= origin:

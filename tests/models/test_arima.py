@@ -306,3 +306,11 @@ def test_regression_finds_an_exact_member_and_copes_with_few_observations():
         regression_with_arima_errors(y[:22], regressors[:22], future)
     with pytest.raises(np.linalg.LinAlgError, match="finite"):
         regression_with_arima_errors(np.r_[y[1:], np.nan], regressors, future)
+
+
+def test_quick_keeps_its_differences_between_searches():
+    walk = np.random.default_rng(0).normal(size=120).cumsum() + 100
+    state = make_model("arima", {"differences": 0}).forecast(Task(walk, 1)).state
+    models = [make_model("arima", {"quick": quick}) for quick in (False, True)]
+    differences = [model.forecast(Task(walk, 1, state=state)).state[0] for model in models]
+    assert differences == [1, 0]

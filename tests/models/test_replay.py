@@ -75,6 +75,72 @@ def test_the_schedule_survives_an_interruption(cut):
     assert resumed == work(range(100, 140), refit_every=4)[cut - 100 :]
 
 
+def test_the_job_sets_how_often_to_search():
+    assert work(range(150, 191), search_every=40) == [SEARCH] + [REFIT] * 39 + [SEARCH]
+
+
+@pytest.mark.parametrize(("first", "every"), [(30, 1), (60, 3), (150, 6)])
+def test_a_young_series_can_be_refitted_sooner(first, every):
+    done = work(range(first, first + 8), refit_every=6, refit_young=True)
+    assert done.index(REFIT) == every
+
+
+def test_a_window_keeps_its_start_until_the_next_search():
+    class Window(Model):
+        def forecast(self, task):
+            return Forecast(np.array([task.y[0], task.y[-1]]), state=np.ones(1))
+
+    outcomes = Replay(Window(), 2, max_train=60, search_every=3).run(np.arange(200.0), range(100, 105))
+    found = [list(outcome.forecast.mean) for outcome in outcomes]
+    assert found == [[41, 100], [41, 101], [41, 102], [44, 103], [44, 104]]
+
+
+def changed(place, by):
+    return Y[:102] + by * (np.arange(102) == place)
+
+
+@pytest.mark.parametrize(
+    ("y", "origin", "expected"),
+    [
+        pytest.param(Y[:102], 101, FILTER, id="grew"),
+        pytest.param(changed(100, 0.5), 101, REFIT, id="last value revised"),
+        pytest.param(changed(3, 1e-9), 101, REFIT, id="old value revised"),
+        pytest.param(Y[:102] * 1.001, 101, REFIT, id="all revised slightly"),
+        pytest.param(changed(100, 50), 101, SEARCH, id="last value wild"),
+        pytest.param(Y[:102] * 1.2, 101, SEARCH, id="restated"),
+        pytest.param(np.roll(Y[:102], 2), 101, SEARCH, id="other phase"),
+        pytest.param(np.append(Y[:20], Y[:102]), 101, SEARCH, id="older values added"),
+        pytest.param(Y[5:102], 101, SEARCH, id="first values dropped"),
+        pytest.param(Y[:102], 102, SEARCH, id="same values a period later"),
+        pytest.param(Y[:100], 99, SEARCH, id="last value withdrawn"),
+    ],
+)
+def test_a_state_serves_only_the_history_that_it_saw(y, origin, expected):
+    replay = Replay(Telling(), 1, refit_every=10)
+    memory = replay.at(100, Y[:101], "", None, None).memory
+    assert replay.at(origin, y, "", memory, None).forecast.mean[0] == expected
+
+
+def test_a_wild_value_that_is_put_right_leaves_no_trace():
+    replay = Replay(Telling(), 1, refit_every=10)
+    memory = replay.at(100, changed(100, 1e6)[:101], "", None, None).memory
+    assert replay.at(101, Y[:102], "", memory, None).forecast.mean[0] == SEARCH
+
+
+def test_a_change_before_the_window_is_none():
+    replay = Replay(Telling(), 1, refit_every=10, max_train=60)
+    memory = replay.at(100, Y[:101], "", None, None).memory
+    assert replay.at(101, np.append(Y[:20], changed(3, 50)), "", memory, None).forecast.mean[0] == FILTER
+
+
+@pytest.mark.parametrize(
+    ("seen", "max_train", "expected"), [(None, None, FILTER), (None, 60, SEARCH), (b"damaged", None, SEARCH)]
+)
+def test_a_state_with_no_record_describes_the_whole_history(seen, max_train, expected):
+    memory = Memory(np.ones(1), 100, 100, seen)
+    assert work([101], memory, refit_every=10, max_train=max_train) == [expected]
+
+
 def test_unreadable_state_is_rebuilt_by_a_search():
     (found,) = Replay(Telling(), 1).run(Y, [101], memory=Memory(np.zeros(3), 100, 100))
     assert (found.forecast.mean[0], found.problem) == (SEARCH, None)
@@ -141,6 +207,10 @@ def test_clipping_at_zero(y, nonnegative, expected):
 def test_a_constant_series_is_answered_without_the_model():
     forecast = outcome(raising(ZeroDivisionError()), [7] * 10, horizon=2).forecast
     assert (list(forecast.mean), list(forecast.variance)) == ([7, 7], [0, 0])
+
+
+def test_so_is_one_whose_window_is_constant():
+    assert outcome(raising(ZeroDivisionError()), [3] + [0] * 10, max_train=10).forecast.mean == [0]
 
 
 def test_packed_states_come_back():

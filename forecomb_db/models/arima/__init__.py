@@ -16,6 +16,7 @@ SeasonalOrder = Annotated[int, Field(ge=0, le=4)]
 Differences = Annotated[int, Field(ge=0, le=2)]
 
 SHORTEST = 2
+QUICKLY_SEARCHED = 364
 # The state: d, D, the five orders, then the parameters, with the constant in the data's own units.
 ORDERS, PARAMETERS = slice(2, 7), slice(7, None)
 
@@ -37,7 +38,7 @@ class Arima(Model):
     )
     quick: bool = Field(
         False,
-        description="Test how often to difference only in a search, and not at each re-estimation.",
+        description=f"Choose orders on the latest {QUICKLY_SEARCHED} values, and test differences only then.",
         exclude_if=lambda quick: not quick,
     )
 
@@ -94,7 +95,13 @@ class Arima(Model):
 
     def _fit(self, series: "Differenced", start: "Arma | None") -> "Arma":
         """Re-estimate `start`; search if there is none, or if it no longer suits."""
-        from forecomb_db.numerics.arima.fitting import SMALLEST_ROOT, order_limits, reestimate, select
+        from forecomb_db.numerics.arima.fitting import (
+            LONGEST_SEARCH,
+            SMALLEST_ROOT,
+            order_limits,
+            reestimate,
+            select,
+        )
 
         limits = order_limits(len(series.y), series.season, len(series.lags))
         if self.order:
@@ -106,7 +113,8 @@ class Arima(Model):
         arma = None
         if start is not None and ((limits[0] <= start.orders) & (start.orders <= limits[1])).all():
             arma = reestimate(series, start)
-        arma = arma or select(series, limits, smallest_root)
+        longest = QUICKLY_SEARCHED if self.quick else LONGEST_SEARCH
+        arma = arma or select(series, limits, smallest_root, longest=longest)
         if arma is None:
             raise Unsuitable("has too few observations for these orders")
         return arma

@@ -65,13 +65,19 @@ def order_limits(n: int, season: int, differences: int) -> Ints:
     return np.array([[0, 0, 0, 0, 0], [plain, plain, seasonal, seasonal, differences < 2]], np.int64)
 
 
-def select(series: Differenced, limits: Ints, smallest_root: float, regressors: int = 0) -> Arma | None:
+def select(
+    series: Differenced,
+    limits: Ints,
+    smallest_root: float,
+    regressors: int = 0,
+    longest: int = LONGEST_SEARCH,
+) -> Arma | None:
     """The model that a stepwise search finds, or None if the series is too short for any."""
     mean, deviation = moments(series.w)
     if deviation < NEGLIGIBLE:
         return Arma(np.array([0, 0, 0, 0, 1], np.int64), np.array([mean]))
     season = series.season
-    w = series.w[-max(LONGEST_SEARCH, CYCLES_SEARCHED * season) :] / deviation
+    w = series.w[-max(longest, CYCLES_SEARCHED * season) :] / deviation
     # The conditional likelihood is cheaper, but ignores as many values as the autoregression has lags.
     exact = len(w) <= max(LONGEST_EXACT_SEARCH, 4 * season)
     orders, x, score = fit(w, season, limits[0], np.empty(0), limits, regressors, smallest_root, exact)
