@@ -1,5 +1,6 @@
 """The holidays of a panel's series, as days, and how they fall into periods."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
@@ -18,6 +19,8 @@ HOLIDAY = np.dtype([("day", "i8"), ("name", "i8"), ("known_from", "i8"), ("known
 REACH = 31
 """How many days before and after a series' periods the holidays are complete."""
 EPOCH = date(1970, 1, 1)
+RegionalDay = tuple[str, date, str, int, int]
+"""A region, a day, the holiday's name, and the origins between which it is known."""
 
 
 @dataclass(frozen=True)
@@ -26,29 +29,27 @@ class Holidays:
     names: tuple[str, ...]
     """In alphabetical order. Which names there are depends on the years held, so go by name, not by place."""
     regions: tuple[NDArray[np.void], ...]
-    """The holidays of each country or region, in the order of day and name."""
+    """The holidays of each set of regions that a series keeps, in the order of day and name."""
     region_of: Ints
     """By series: its place in `regions`."""
 
     @classmethod
-    def of(
-        cls, calendar: Calendar, regions: Sequence[Iterable[tuple[date, str, int, int]]], region_of: Ints
-    ) -> Self:
-        """From each region's days, names and the origins between which they are known."""
-        listed = [list(region) for region in regions]
-        names = tuple(sorted({name for region in listed for _, name, _, _ in region}))
+    def by_region(cls, calendar: Calendar, days: Iterable[RegionalDay], kept: Sequence[tuple[str, ...]]) -> Self:
+        """`kept` has each series' regions. A holiday that several of them share counts once."""
+        listed = list(days)
+        names = tuple(sorted({name for _, _, name, _, _ in listed}))
         place = {name: at for at, name in enumerate(names)}
-        tables = (
-            np.array(sorted(((day - EPOCH).days, place[name], *known) for day, name, *known in rows), HOLIDAY)
-            for rows in listed
-        )
-        return cls(calendar, names, tuple(tables), region_of)
+        rows = defaultdict(set)
+        for region, day, name, known_from, known_until in listed:
+            rows[region].add(((day - EPOCH).days, place[name], known_from, known_until))
+        unions = {regions: at for at, regions in enumerate(sorted(set(kept)))}
+        tables = (np.array(sorted({row for one in regions for row in rows[one]}), HOLIDAY) for regions in unions)
+        return cls(calendar, names, tuple(tables), np.array([unions[regions] for regions in kept], np.int64))
 
     @classmethod
     def shared(cls, calendar: Calendar, days: Iterable[tuple[date, str]], series: int) -> Self:
         """The same holidays for all series, known ahead."""
-        region = [(day, name, BEFORE_ALL, AFTER_ALL) for day, name in days]
-        return cls.of(calendar, [region], np.zeros(series, np.int64))
+        return cls.by_region(calendar, [("", *day, BEFORE_ALL, AFTER_ALL) for day in days], [("",)] * series)
 
     def take(self, series: Ints) -> Self:
         return replace(self, region_of=self.region_of[series])
@@ -86,3 +87,10 @@ class Holidays:
         if calendar.frequency == "business_daily":
             return days, days + 1
         return days, calendar.starts(periods + 1).astype(np.int64) // DAY
+
+
+def years_around(calendar: Calendar, first: int, last: int, reach: int = REACH) -> tuple[int, int]:
+    """The first and the last year of these periods and of `reach` days on either side."""
+    edges = calendar.starts([first, last + 1]) + np.array([-reach * DAY, reach * DAY - 1], "timedelta64[s]")
+    first_year, last_year = (edges.astype("datetime64[Y]").astype(np.int64) + EPOCH.year).tolist()
+    return first_year, last_year

@@ -14,6 +14,11 @@ _LANGUAGE = "en_US"
 _REMARKS = re.compile(r" \((?:estimated|substituted from [^)]*)\)|, estimated(?=\))")
 
 
+def check_region(region: str) -> None:
+    """Raises InputError if the package has no such country or region."""
+    _calendar(region)
+
+
 def holidays_between(region: str, first_year: int, last_year: int) -> list[tuple[date, str]]:
     """Of a country such as "DE" or a region such as "DE-HE", in order. A day may have several."""
     empty = _calendar(region)

@@ -1,0 +1,1 @@
+"""From the columns that a source carries beside its values, to regressors and attributes."""

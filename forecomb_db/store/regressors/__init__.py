@@ -1,0 +1,1 @@
+"""Regressors, attributes and holidays in the store, and what the models make of them."""
