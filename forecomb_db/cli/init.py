@@ -28,11 +28,14 @@ frequency = {frequency}
 season = {season}  # periods in each cycle; 1 for none
 horizon = {horizon}  # periods to forecast
 # year_starts = "January"  # for fiscal years and quarters
+# holidays = "DE-HE"  # a country or region whose public holidays matter
 # timezone = "UTC"  # where a period ends, and the schedule's clock
 
 [source]
 file = {file}  # relative to this job file; or `url` with `query` or `table`
 {settings}
+# regressors = ["price", "promo"]  # known ahead: rows for future periods carry them, with no value
+# attributes = ["region"]  # describe a series without naming it
 # missing = "interpolate"  # a period with no value; or "zero"
 duplicates = "refuse"  # differing values for one period; or "sum", "mean", "last"
 settle = "0d"  # wait this long after a period ends before using it; "off" takes every row
@@ -94,6 +97,8 @@ def _inferred(file: Path, keys: dict[str, Any]) -> "tuple[JobSpec, Reading, Cale
     job = load_spec(file, keys)
     try:
         with read(job.source, store_url="") as reading, closing(Spool(reading)) as spool:
+            if reading.suggested.keys() - keys.keys():
+                raise UnsettledError("Some columns go on after the values end.", reading.suggested)
             calendar = spool.choose_calendar(job, None)
             log.info("%s", reading.note)
             try:

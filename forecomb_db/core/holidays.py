@@ -34,7 +34,9 @@ class Holidays:
     """By series: its place in `regions`."""
 
     @classmethod
-    def by_region(cls, calendar: Calendar, days: Iterable[RegionalDay], kept: Sequence[tuple[str, ...]]) -> Self:
+    def by_region(
+        cls, calendar: Calendar, days: Iterable[RegionalDay], kept: Sequence[tuple[str, ...]]
+    ) -> Self:
         """`kept` has each series' regions. A holiday that several of them share counts once."""
         listed = list(days)
         names = tuple(sorted({name for _, _, name, _, _ in listed}))
@@ -43,7 +45,9 @@ class Holidays:
         for region, day, name, known_from, known_until in listed:
             rows[region].add(((day - EPOCH).days, place[name], known_from, known_until))
         unions = {regions: at for at, regions in enumerate(sorted(set(kept)))}
-        tables = (np.array(sorted({row for one in regions for row in rows[one]}), HOLIDAY) for regions in unions)
+        tables = (
+            np.array(sorted({row for one in regions for row in rows[one]}), HOLIDAY) for regions in unions
+        )
         return cls(calendar, names, tuple(tables), np.array([unions[regions] for regions in kept], np.int64))
 
     @classmethod

@@ -160,7 +160,9 @@ def as_regressors(
         latest, old = own[own.is_latest], own[~own.is_latest]
         values[:, at] = 0.0 if column.absent_is_zero else np.nan
         values[latest.cells, at], known_from[latest.cells, at] = latest.values, latest.known_from
-        parts.append(np.rec.fromarrays([old.cells, np.full(len(old), at), old.known_from, old.values], VINTAGE))
+        parts.append(
+            np.rec.fromarrays([old.cells, np.full(len(old), at), old.known_from, old.values], VINTAGE)
+        )
     earlier = np.concatenate(parts)
     earlier = earlier[np.argsort(earlier["row"], kind="stable")]
     labels[0.0] = "none"  # an absent category, where that means zero

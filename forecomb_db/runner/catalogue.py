@@ -15,6 +15,7 @@ from forecomb_db.sources.calendars import refuse_changed_frequency
 from forecomb_db.store.calendars import read_calendar
 from forecomb_db.store.connection import Connection, transaction
 from forecomb_db.store.queries import query, row
+from forecomb_db.store.regressors.reading import stored_columns
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,8 @@ def register_plan(
 ) -> tuple[Plan, dict[str, int]]:
     externals = [name for (name,) in query(connection, "current_externals", job=job_id)]
     plan = make_plan(job, calendar, externals if job.external else [])
+    if job.has_regressors:
+        plan = plan.with_columns(*stored_columns(connection, job_id))
     query(connection, "lengthen_horizon", job=job_id, horizon=plan.horizon)
     query(connection, "remember_settings", job=job_id, settings=Jsonb(keys_to_remember(job)))
     ids = register_methods(connection, job_id, plan.kinds)

@@ -13,6 +13,7 @@ from forecomb_db.store.context import Run
 from forecomb_db.store.lock import guarded_transaction
 from forecomb_db.store.queries import query
 from forecomb_db.store.reading import SAMPLE_CHUNK, JobSeries, read_panel
+from forecomb_db.store.regressors.reading import with_regressors
 from forecomb_db.store.states import checked, with_checksum
 
 
@@ -35,14 +36,18 @@ def learn_for(run: Run, model: PlannedModel, every: JobSeries, pending: Ints) ->
 
     def read(places: list[int]) -> Iterator[Series]:
         for first in range(0, len(places), SAMPLE_CHUNK):
+            ids = every.ids[places[first : first + SAMPLE_CHUNK]]
             with transaction(run.url, read_only=True) as connection:
-                panel = read_panel(connection, run, every.ids[places[first : first + SAMPLE_CHUNK]])
+                panel = with_regressors(connection, run, ids, read_panel(connection, run, ids))
             yield from each_series(panel)
 
     learnt, cleaning = {}, [plan.cleaning] if plan.cleans else []
+    ahead = [plan.regressors_fingerprint] if plan.has_regressors else []
     for checkpoint in needed:
         # With the size in it, a job that has gained many series with a history learns again.
-        fingerprint = stable_hash(model.fingerprint, plan.horizon, checkpoints.sizes[checkpoint], *cleaning)
+        fingerprint = stable_hash(
+            model.fingerprint, plan.horizon, checkpoints.sizes[checkpoint], *cleaning, *ahead
+        )
         numbers = stored.get((checkpoint, fingerprint))
         if numbers is None:
             numbers = checkpoints.learn(plan, checkpoint, read)

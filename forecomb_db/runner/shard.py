@@ -21,6 +21,8 @@ from forecomb_db.store.lock import guarded_transaction
 from forecomb_db.store.progress import Marks, read_marks
 from forecomb_db.store.queries import query
 from forecomb_db.store.reading import read_fallbacks, read_panel, read_published, read_shard, read_sums
+from forecomb_db.store.regressors.reading import with_regressors
+from forecomb_db.store.regressors.writing import write_regressor_issues
 from forecomb_db.store.scores import write_scores
 from forecomb_db.store.seasons import read_effects, write_effects
 from forecomb_db.store.writing import IssueWriter
@@ -80,6 +82,8 @@ def _read(connection: Connection, run: Run, ids: Ints, stages: Pass) -> _Loaded 
     due = pending(plan, panel, marks.issued, stages.first, stages.last)
     if due.waiting.any():
         return None if due.waiting.all() else _read(connection, run, ids[~due.waiting], stages)
+    if (first_due(due) < AFTER_ALL).any():
+        panel = with_regressors(connection, run, ids, panel)
     firsts, start = origins_read(plan, panel, due, len(run.columns)), np.minimum(first_due(due), panel.newest)
     scoring, scored = stages.last == Stage.SCORE, first_scored(due, run.longest_horizon)
     if scoring:
@@ -117,6 +121,8 @@ def _write(connection: Connection, run: Run, loaded: _Loaded, result: Result, st
         raise _AlreadyStored
     IssueWriter(connection, run, ids, shard).write(due, result.issues)
     write_effects(connection, ids, result.issues.effects)
+    if run.plan.has_regressors:
+        write_regressor_issues(connection, run, ids, shard, due, result.issues)
     if result.scores is None:
         return
     write_scores(connection, run, ids, shard, due, result.scores)
@@ -135,7 +141,7 @@ def _tally(result: Result, series: int, stages: Pass) -> Tally:
         combined_forecasts=sum(len(rows) for rows, _ in issues.combined.values()),
         published_forecasts=len(issues.publication.rows) if issues.publication else 0,
         series_scored=series if result.scores else 0,
-        problems=len(issues.problems),
+        problems=len(issues.problems) + len(issues.regressor_problems),
         **count_cleaned(issues.cleaned.values()),
         model_cpu_seconds=seconds[Stage.FORECAST],
         combiner_cpu_seconds=seconds[Stage.COMBINE],

@@ -1,7 +1,8 @@
 """What every source yields: rows of (series, time, value), a batch at a time."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,6 +33,39 @@ class Stamps:
 
 
 @dataclass(frozen=True, slots=True)
+class Cells:
+    """A column that may hold numbers, words or both."""
+
+    numbers: Floats
+    words: NDArray[np.int32] | None = None
+    """By row: a position in `labels`, or -1."""
+    labels: list[str] = field(default_factory=list)
+
+    def take(self, rows: NDArray[Any] | slice) -> Self:
+        return replace(
+            self, numbers=self.numbers[rows], words=None if self.words is None else self.words[rows]
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class Carried:
+    """What rows carry beside their value, by the column's name."""
+
+    key_columns: tuple[str, ...]
+    regressors: dict[str, Cells]
+    attributes: dict[str, Cells]
+    known_at: Stamps | None
+
+    def take(self, rows: NDArray[Any] | slice) -> Self:
+        regressors, attributes = (
+            {name: cells.take(rows) for name, cells in own.items()}
+            for own in (self.regressors, self.attributes)
+        )
+        known_at = self.known_at and Stamps(self.known_at.clock[rows], self.known_at.offset[rows])
+        return replace(self, regressors=regressors, attributes=attributes, known_at=known_at)
+
+
+@dataclass(frozen=True, slots=True)
 class Batch:
     keys: list[tuple[str, ...]]
     """The distinct series of this batch, each as its key columns' text."""
@@ -48,6 +82,7 @@ class Batch:
     """By row, for external forecasts that state their origin; NaT where a row does not."""
     watermark: str | None = None
     """The greatest `updated_at` in this and all earlier batches, as text that `read` takes back."""
+    carried: Carried | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,3 +110,5 @@ class Reading:
     order_column: str | None = None
     """A column that numbers single orders: the rows are transactions."""
     warnings: tuple[str, ...] = ()
+    suggested: dict[str, object] = field(default_factory=dict)
+    """Dotted keys that would use the columns which seem to be known ahead."""

@@ -18,6 +18,9 @@ from forecomb_db.sources.fiscal_years import YearLabels
 from forecomb_db.sources.numbers import NumberParser
 from forecomb_db.sources.period_columns import period_column
 from forecomb_db.sources.periods import PeriodParser
+from forecomb_db.sources.regressors.cells import CarriedParser
+from forecomb_db.sources.regressors.hints import advice, suggested_keys
+from forecomb_db.sources.regressors.roles import described
 from forecomb_db.sources.roles import Roles
 from forecomb_db.sources.table import Column, Table, group_rows, is_numeric, names, shown
 
@@ -68,6 +71,9 @@ def stacked(table: Table, roles: Roles, label: str) -> tuple[Table, Roles]:
         method=carry(roles.method),
         origin=carry(roles.origin),
         updated_at=carry(roles.updated_at),
+        regressors=[add(table.columns[at].take(rows)) for at in roles.regressors],
+        attributes=[add(table.columns[at].repeated(rows)) for at in roles.attributes],
+        holidays=carry(roles.holidays),
     )
     add(headings.repeated(np.repeat(np.arange(len(parts)), len(table))))
     return Table(columns, table.lines[rows]), long
@@ -88,6 +94,8 @@ class Converter:
         self.key_columns: tuple[str, ...] = ("series",)
         self.settings: dict[str, object] = {}
         self.remarks: list[str] = []
+        self.suggested: dict[str, object] = {}
+        self._carried = CarriedParser()
         self._latest_update: tuple[datetime | date | float | str, str] | None = None
 
     def describe(self, table: Table, roles: Roles) -> None:
@@ -103,15 +111,16 @@ class Converter:
             self.settings["layout"] = "series_in_columns"
             said.append(f"one column per series ({names(table, roles.values)})")
         said.append(f"period {names(table, roles.period)}")
-        if not roles.named_by_column:
+        if roles.values and not roles.named_by_column:
             self.settings["value"] = setting(roles.values)
             said.append(f"value {names(table, roles.values)}" + ("" if roles.series else " (one series)"))
-        self.remarks.append(", ".join(said))
+        self.remarks.append(", ".join(said + described(table, roles)))
+        self.suggested = suggested_keys(table, roles, self.spec, roles.values)
         self.order_column = None if roles.order is None else table.columns[roles.order].name
         self.describe_unused(table, roles)
 
     def describe_unused(self, table: Table, roles: Roles) -> None:
-        unused = sorted(set(range(len(table.columns))) - roles.taken())
+        unused = sorted(set(range(len(table.columns))) - roles.taken() - {roles.holidays})
         if unused:
             self.remarks.append(f"not used: {names(table, unused)}")
 
@@ -130,6 +139,8 @@ class Converter:
             key: v for key, v in settings.items() if v is not None and getattr(self.spec, key) is None
         }
         note = f"Read {self.place}: {'; '.join(remarks)}."
+        if self.suggested:
+            note += f" {advice(self.suggested)}"
         return Reading(
             self.place,
             self.row_word,
@@ -143,13 +154,18 @@ class Converter:
             by_label=by_label,
             order_column=self.order_column,
             warnings=(f"{self.place}: {labels.doubt}",) if labels.doubt else (),
+            suggested=self.suggested,
         )
 
     def convert(self, table: Table, roles: Roles) -> Batch:
         if roles.named_by_column:
             table, roles = stacked(table, roles, "measure" if roles.series else "series")
             roles.series.append(len(table.columns) - 1)
-        period, value = period_column(table, roles.period), table.columns[roles.values[0]]
+        period = period_column(table, roles.period)
+        # A table of regressors has no values.
+        value = (
+            table.columns[roles.values[0]] if roles.values else Column("", pa.nulls(len(table), pa.float64()))
+        )
         key_columns = [table.columns[at] for at in roles.series]
         self.key_columns = tuple(column.name for column in key_columns) or ("series",)
         firsts, series = group_rows(key_columns, len(table))
@@ -199,7 +215,8 @@ class Converter:
         if roles.updated_at is not None and self.spec.file is None:
             self._note_updates(table.columns[roles.updated_at])
         watermark = self._latest_update[1] if self._latest_update else None
-        return Batch(keys, series, periods, values, table.lines, methods, origins, watermark)
+        carried = self._carried.parse(table, roles, self.numbers, self.periods, refuse)
+        return Batch(keys, series, periods, values, table.lines, methods, origins, watermark, carried)
 
     def _note_updates(self, column: Column) -> None:
         cells = column.plain().drop_null()
@@ -241,4 +258,5 @@ def in_pieces(batch: Batch, size: int = 500_000) -> Iterator[Batch]:
             batch.lines[rows],
             None if batch.methods is None else batch.methods[rows],
             None if batch.origins is None else cut(batch.origins, rows),
+            carried=batch.carried and batch.carried.take(rows),
         )

@@ -4,6 +4,7 @@ import pickle
 import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,6 +15,9 @@ from forecomb_db.job.spec import MAX_HORIZON, JobSpec
 from forecomb_db.sources.batch import Batch, Reading, Stamps
 from forecomb_db.sources.calendars import Stored, choose_calendar
 from forecomb_db.sources.orders import refuse_unsummed_orders
+
+if TYPE_CHECKING:
+    from forecomb_db.sources.regressors.spool import CarriedSpool
 
 MOST_KEY_COLUMNS = 8
 LONGEST_NAME = 500
@@ -56,6 +60,7 @@ class Spool:
         self.methods: dict[str, int] = {}
         self.rows = 0
         self.watermark: str | None = None
+        self.carried: CarriedSpool | None = None
         self.warnings = set(reading.warnings)
         self.latest = np.datetime64("0001-01-01", "s")
         self._sample: list[tuple[Ints, Stamps]] = []
@@ -76,6 +81,8 @@ class Spool:
 
     def close(self) -> None:
         self._file.close()
+        if self.carried is not None:
+            self.carried.close()
 
     def choose_calendar(
         self, job: JobSpec, stored: Stored | None, *, partial: bool = False, store_url: str = ""
@@ -120,6 +127,15 @@ class Spool:
                     )
             yield Rows(batch.series, periods, batch.values, batch.lines, methods, origins)
 
+    def carried_on_calendar(self, calendar: Calendar) -> Iterator[tuple[Batch, Ints]]:
+        """The rows that carry regressors, with or without a value, and their periods."""
+        repeated: set[tuple[int, int]] = set()
+        for batch in self.carried.batches() if self.carried else ():
+            if calendar.frequency == "business_daily":
+                days = self._on_clock(calendar, batch.periods).astype("datetime64[D]")
+                batch = _subset(batch, np.is_busday(days))
+            yield batch, self._periods(calendar, batch, batch.periods, repeated)
+
     def conflict(
         self, calendar: Calendar, name: str, period: int, lines: tuple[int, int], values: tuple[float, float]
     ) -> InputError:
@@ -142,7 +158,13 @@ class Spool:
     def _add(self, batch: Batch) -> None:
         self.watermark = batch.watermark or self.watermark
         positions = np.array([self.keys.setdefault(key, len(self.keys)) for key in batch.keys], np.int64)
-        batch = _subset(replace(batch, series=positions[batch.series], keys=[]), ~np.isnan(batch.values))
+        batch = replace(batch, series=positions[batch.series], keys=[])
+        if batch.carried is not None:
+            from forecomb_db.sources.regressors.spool import CarriedSpool  # it needs pyarrow
+
+            self.carried = self.carried or CarriedSpool()
+            self.carried.add(batch)
+        batch = _subset(replace(batch, carried=None), ~np.isnan(batch.values))
         methods = np.zeros(len(batch.values), np.int64)
         if batch.methods is not None:
             methods[:] = [self.methods.setdefault(name, len(self.methods)) for name in batch.methods.tolist()]
@@ -218,4 +240,5 @@ def _subset(batch: Batch, kept: Bools) -> Batch:
         lines=batch.lines[kept],
         methods=None if batch.methods is None else batch.methods[kept],
         origins=None if batch.origins is None else stamps(batch.origins),
+        carried=batch.carried and batch.carried.take(kept),
     )

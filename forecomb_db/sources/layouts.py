@@ -6,6 +6,7 @@ import numpy as np
 
 from forecomb_db.core.arrays import Bools
 from forecomb_db.errors import InputError
+from forecomb_db.job.regressors import RegressorSpec
 from forecomb_db.job.source import listed
 from forecomb_db.sources.arrow import from_texts
 from forecomb_db.sources.batch import Batch
@@ -107,6 +108,10 @@ def _periods_across(table: Table, converter: Converter, skipped: list[int]) -> B
     if spec.value is not None:
         raise InputError(
             'it has a column per period, so `value` does not apply. If not, set `layout` to "long".'
+        )
+    if isinstance(spec, RegressorSpec) or getattr(spec, "regressors", None):
+        raise InputError(
+            "it has a column per period, but regressors need a row for each, and a column of their own."
         )
     headings = [column.name for column in table.columns]
     across = period_headings(headings) or [

@@ -6,12 +6,15 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from forecomb_db.errors import InputError
+from forecomb_db.job.regressors import RegressorSpec
 from forecomb_db.job.source import ExternalSpec, ReadingSpec, SourceSpec, listed
 from forecomb_db.sources.batch import UnsettledError
 from forecomb_db.sources.calendar_words import plain_letters
 from forecomb_db.sources.kinds import NUMBERS, Kind, sample
 from forecomb_db.sources.order_columns import named_as_line, named_as_order, names_a_number, numbers_orders
 from forecomb_db.sources.period_columns import PeriodFinder, calendar_part, column_kinds, period_column
+from forecomb_db.sources.regressors import hints
+from forecomb_db.sources.regressors.roles import add_other_columns, add_stated
 from forecomb_db.sources.table import Column, NoTableError, Table, group_rows, names, shown
 
 _KEY_NAME = re.compile(
@@ -34,10 +37,16 @@ class Roles:
     """A column that numbers single orders. It is not read."""
     named_by_column: bool = False
     """Whether each value column is a series of its own."""
+    regressors: list[int] = field(default_factory=list)
+    attributes: list[int] = field(default_factory=list)
+    known_at: int | None = None
+    holidays: int | None = None
+    """The column of countries or regions. It may be a key as well."""
 
     def taken(self) -> set[int]:
-        single = {self.method, self.origin, self.updated_at}
-        return {*self.period, *self.series, *self.values, *(at for at in single if at is not None)}
+        single = {self.method, self.origin, self.updated_at, self.known_at}
+        several = [*self.period, *self.series, *self.values, *self.regressors, *self.attributes]
+        return {*several, *(at for at in single if at is not None)}
 
 
 def stated_roles(table: Table, spec: ReadingSpec) -> Roles:
@@ -57,14 +66,15 @@ def stated_roles(table: Table, spec: ReadingSpec) -> Roles:
             raise InputError("there is no column 'method'. Set `method` to the column, or give a `name`.")
         if roles.method is not None and spec.name is not None:
             raise InputError("there is a column 'method', so `name` does not apply.")
+    add_stated(table, spec, roles)
 
     def standard(*words: str) -> list[int]:
         at = table.find(*words)
         return [] if at is None or at in roles.taken() else [at]
 
-    if spec.series is None:
+    if spec.series is None and not roles.series:
         roles.series = standard("series", "unique_id")
-    if not roles.values and spec.layout != "series_in_columns":
+    if not (roles.values or spec.layout == "series_in_columns" or isinstance(spec, RegressorSpec)):
         roles.values = (
             standard("value", "y") if table.find("ds", "unique_id") is not None else standard("value")
         )
@@ -100,6 +110,9 @@ class RoleFinder:
     def find_all(self) -> Roles:
         roles, spec = self.roles, self.spec
         self.find_period()
+        if isinstance(spec, RegressorSpec):
+            add_other_columns(self.table, self.kinds, roles)
+            return roles
         numeric = [at for at in self._free(*NUMBERS) if not self._repeats_the_date(at)]
         numeric = [at for at in numeric if not self._numbers_the_rows(at)] or numeric
         self._set_orders_aside(
@@ -157,6 +170,10 @@ class RoleFinder:
             return last
         wide = self.spec.layout == "series_in_columns" or (self.spec.layout is None and not roles.series)
         if len(numeric) > 1 and not (wide and (self.spec.layout or self._identify([]))):
+            if keys := hints.suggested_keys(self.table, roles, self.spec, numeric):
+                raise UnsettledError(
+                    f"{names(self.table, numeric)} all hold numbers. {hints.advice(keys)}", keys
+                )
             headings = [self.table.columns[at].name for at in numeric]
             likely = min(headings, key=lambda name: bool(_NOT_FORECAST.search(plain_letters(name))))
             raise UnsettledError(

@@ -33,6 +33,7 @@ def delete_unfinished_rebuilds(connection: Connection, job_id: int) -> None:
 def delete_series(connection: Connection, job_id: int, series_id: int) -> None:
     _delete(connection, {"series_id": "series_id = %(id)s"}, series_id)
     connection.execute("delete from series where id = %s", [series_id])
+    query(connection, "forget_unused_regressor_values", job=job_id)
     query(connection, "note_deleted_series", job=job_id)
     total_leaderboard(connection, job_id)
 

@@ -339,3 +339,119 @@ alerts = Table(
     *_required(Text, "kind", "message"),
     PrimaryKeyConstraint("series_id", "kind", "period"),
 )
+
+regressors = Table(
+    "regressors",
+    metadata,
+    _identity(),
+    _job_id(),
+    *_required(Text, "name", "kind"),
+    *_required(BigInteger, "source"),
+    *_required(Boolean, "absent_is_zero", "retired"),
+    UniqueConstraint("job_id", "name"),
+)
+
+# The series that share a regressor's keys form a group, whose values are stored once. Its id is a hash of them.
+series_regressors = Table(
+    "series_regressors",
+    metadata,
+    *_required(BigInteger, "group_id"),
+    *_required(Integer, "series_id", "regressor_id"),
+    # At the origin `lagged_at`, the series knew what its group did at the later `lagged_behind`.
+    *_optional(Integer, "lagged_at", "lagged_behind"),
+    PrimaryKeyConstraint("series_id", "regressor_id"),
+)
+
+# The latest vintages of consecutive periods, NaN in a gap. NULL `known_from` means that all were known ahead.
+regressor_values = Table(
+    "regressor_values",
+    metadata,
+    *_required(BigInteger, "group_id"),
+    *_required(Integer, "job_id", "regressor_id", "block", "first_period"),
+    *_required(ARRAY(Double), "numbers"),
+    Column("known_from", ARRAY(Integer)),
+    PrimaryKeyConstraint("regressor_id", "group_id", "block"),
+)
+
+# The vintages that a run replaced.
+superseded_regressor_values = Table(
+    "superseded_regressor_values",
+    metadata,
+    *_required(BigInteger, "group_id"),
+    *_required(Integer, "job_id", "regressor_id", "run_id"),
+    *_required(ARRAY(Integer), "periods", "known_from"),
+    *_required(ARRAY(Double), "numbers"),
+    PrimaryKeyConstraint("regressor_id", "group_id", "run_id"),
+)
+
+regressor_labels = Table(
+    "regressor_labels",
+    metadata,
+    *_required(Double, "code"),
+    *_required(Integer, "job_id"),
+    *_required(Text, "label"),
+    PrimaryKeyConstraint("job_id", "code"),
+)
+
+attributes = Table(
+    "attributes",
+    metadata,
+    _job_id(),
+    *_required(Text, "name", "kind"),
+    PrimaryKeyConstraint("job_id", "name"),
+)
+
+series_attributes = Table(
+    "series_attributes",
+    metadata,
+    *_required(Double, "number"),
+    *_required(Integer, "series_id"),
+    *_required(Text, "name", "value"),
+    PrimaryKeyConstraint("series_id", "name"),
+)
+
+# The years whose holidays are stored.
+holiday_regions = Table(
+    "holiday_regions",
+    metadata,
+    _job_id(),
+    *_required(Text, "region"),
+    *_required(Integer, "first_year", "last_year"),
+    PrimaryKeyConstraint("job_id", "region"),
+)
+
+holidays = Table(
+    "holidays",
+    metadata,
+    *_required(Integer, "job_id"),
+    *_required(Date, "day"),
+    *_required(Integer, "known_from", "known_until"),
+    *_required(Text, "region", "name"),
+    PrimaryKeyConstraint("job_id", "region", "day", "name", "known_from"),
+)
+
+series_holidays = Table(
+    "series_holidays",
+    metadata,
+    *_required(Integer, "series_id"),
+    *_required(ARRAY(Text), "regions"),
+    PrimaryKeyConstraint("series_id"),
+)
+
+# By step, for each series' newest origin only.
+regressor_effects = Table(
+    "regressor_effects",
+    metadata,
+    *_required(Integer, "series_id", "origin"),
+    *_required(Text, "regressor"),
+    *_required(ARRAY(Double), "effects"),
+    PrimaryKeyConstraint("series_id", "regressor"),
+)
+
+regressor_problems = Table(
+    "regressor_problems",
+    metadata,
+    *_required(Integer, "series_id", "origin", "run_id"),
+    *_required(Text, "regressor", "kind", "message"),
+    PrimaryKeyConstraint("series_id", "origin", "run_id", "regressor", "kind"),
+)

@@ -13,12 +13,14 @@ from forecomb_db.runner.pull.actuals import store_actuals
 from forecomb_db.runner.pull.externals import store_externals
 from forecomb_db.runner.pull.mistakes import check_series_in_common
 from forecomb_db.runner.pull.query_source import QuerySource
+from forecomb_db.runner.pull.regressors import store_regressors
 from forecomb_db.runner.pull.series import StoredSeries
 from forecomb_db.runner.pull.stage import Pull
 from forecomb_db.sources.batch import Reading
 from forecomb_db.sources.intake import Spool
 from forecomb_db.sources.notes import SourceUnchanged
 from forecomb_db.sources.reader import read
+from forecomb_db.sources.regressors.tables import regressor_tables
 from forecomb_db.store.connection import transaction
 from forecomb_db.store.lock import guarded_transaction
 
@@ -52,13 +54,18 @@ def pull_sources(
             calendar = spool.choose_calendar(job, extent, partial=True, store_url=pull.url)
         order = spool.reading.key_columns
         externals = [spools.enter_context(_read(pull, spec, stored, None, order)) for spec in job.external]
+        keys = order if spool.rows else stored.key_columns
+        tables = spools.enter_context(regressor_tables(job, keys, pull.url))
+        for spec, table in zip(job.regressors, tables, strict=True):
+            (pull.say if spec.file else log.debug)(table.reading.note)
         with guarded_transaction(pull.url, pull.run_id) as connection:
             connection.execute("set local work_mem = '128MB'")
             store_actuals(connection, pull, spool, calendar, stored, series, since, consent=full)
             if series.ids:
                 store_externals(connection, pull, externals, calendar, series)
+                store_regressors(connection, pull, [spool, *tables], keys, calendar, series, since)
                 register_plan(connection, pull.job_id, job, calendar)
-            pull.warnings += sorted(spool.warnings.union(*(other.warnings for other in externals)))
+            pull.warnings += sorted(spool.warnings.union(*(other.warnings for other in externals + tables)))
             # A row that is dated by its period's end may count before the calendar's period has ended.
             by_date = pull.tally["rows_held_back"] and spool.reading.dated_by == "end"
             if source is not None:

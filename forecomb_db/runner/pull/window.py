@@ -4,7 +4,7 @@ import numpy as np
 
 from forecomb_db.core.arrays import stable_hash
 from forecomb_db.core.calendar import Calendar
-from forecomb_db.job.source import SourceSpec
+from forecomb_db.job.source import SourceSpec, listed
 from forecomb_db.runner.catalogue import StoredJob
 from forecomb_db.runner.pull.mistakes import find_lone_date
 from forecomb_db.runner.pull.series import StoredSeries
@@ -18,7 +18,8 @@ LONGEST_LAG_PERIODS, LONGEST_LAG = 12, np.timedelta64(31, "D")
 
 def source_fingerprint(source: SourceSpec) -> int:
     """A changed source is pulled in full once."""
-    return stable_hash(source.model_dump_json(exclude={"url", "connect_args", "lookback", "settle"}))
+    keys = source.model_dump_json(exclude={"url", "connect_args", "lookback", "settle"})
+    return stable_hash(keys, *listed(source.holiday_column))
 
 
 def first_period(connection: Connection, pull: Pull, stored: StoredJob, series: StoredSeries) -> int | None:

@@ -32,7 +32,9 @@ def suggested_keys(table: Table, roles: "Roles", spec: ReadingSpec, measures: li
     unused = sorted(set(range(len(table.columns))) - roles.taken() - {*measures, roles.order, roles.holidays})
     if not isinstance(spec, SourceSpec) or spec.regressors is not None or not measures:
         return {}
-    if not 1 < len(measures) + len(unused) <= MOST_COLUMNS or (len(measures) > 1 and (spec.value or spec.layout)):
+    if not 1 < len(measures) + len(unused) <= MOST_COLUMNS or (
+        len(measures) > 1 and (spec.value or spec.layout)
+    ):
         return {}
     try:
         value, future = _future_rows(table, roles, spec, measures)
@@ -52,7 +54,9 @@ def suggested_keys(table: Table, roles: "Roles", spec: ReadingSpec, measures: li
     found: dict[str, object] = {
         "source.value": table.columns[value].name if len(measures) > 1 else None,
         "source.regressors": [table.columns[at].name for at in ahead if at not in fixed],
-        "source.attributes": [table.columns[at].name for at in fixed if count > 1 and spec.attributes is None],
+        "source.attributes": [
+            table.columns[at].name for at in fixed if count > 1 and spec.attributes is None
+        ],
     }
     return {key: names for key, names in found.items() if names} if found["source.regressors"] else {}
 
@@ -69,7 +73,11 @@ def advice(keys: Mapping[str, object]) -> str:
 
 
 def _as_setting(value: object) -> str:
-    return json.dumps(value, ensure_ascii=False, separators=(",", ":")) if isinstance(value, list) else str(value)
+    return (
+        json.dumps(value, ensure_ascii=False, separators=(",", ":"))
+        if isinstance(value, list)
+        else str(value)
+    )
 
 
 def _future_rows(table: Table, roles: "Roles", spec: ReadingSpec, measures: list[int]) -> tuple[int, Bools]:
@@ -86,4 +94,7 @@ def _future_rows(table: Table, roles: "Roles", spec: ReadingSpec, measures: list
 def _may_be_a_regressor(column: Column, future: Bools) -> bool:
     if column.unnamed or calendar_part(column.name) or column_kind(column) in (Kind.PERIOD, Kind.TIME_OF_DAY):
         return False
-    return column_kind(column.take(np.flatnonzero(future))) is not Kind.EMPTY and not column.blank()[future].all()
+    return (
+        column_kind(column.take(np.flatnonzero(future))) is not Kind.EMPTY
+        and not column.blank()[future].all()
+    )

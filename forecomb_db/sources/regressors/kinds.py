@@ -24,7 +24,9 @@ class Survey:
 
     def see(self, cells: Cells, lines: Ints) -> None:
         if len(self._numbers) < _NUMBERS_SAMPLED:
-            self._numbers.update(np.unique(cells.numbers[~np.isnan(cells.numbers)])[:_NUMBERS_SAMPLED].tolist())
+            self._numbers.update(
+                np.unique(cells.numbers[~np.isnan(cells.numbers)])[:_NUMBERS_SAMPLED].tolist()
+            )
         if cells.words is not None:
             codes, firsts = np.unique(cells.words, return_index=True)
             for code, line in zip(codes.tolist(), lines[firsts].tolist(), strict=True):

@@ -22,8 +22,12 @@ def add_stated(table: Table, spec: ReadingSpec, roles: "Roles") -> None:
             columns = enumerate(table.columns)
             roles.series = [at for at, own in columns if folded(own.name) in joinable and at not in taken]
     elif isinstance(spec, SourceSpec):
-        roles.regressors = list(dict.fromkeys(table.require(n, "regressors") for n in listed(spec.regressors)))
-        roles.attributes = list(dict.fromkeys(table.require(n, "attributes") for n in listed(spec.attributes)))
+        roles.regressors = list(
+            dict.fromkeys(table.require(n, "regressors") for n in listed(spec.regressors))
+        )
+        roles.attributes = list(
+            dict.fromkeys(table.require(n, "attributes") for n in listed(spec.attributes))
+        )
         if spec.holiday_column is not None:
             roles.holidays = table.require(spec.holiday_column, "holidays")
         if both := [at for at in roles.values if at in roles.regressors + roles.attributes]:

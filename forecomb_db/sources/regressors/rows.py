@@ -43,7 +43,12 @@ class RegressorSource:
 
     @classmethod
     def of(
-        cls, spool: Spool, spec: SourceSpec | RegressorSpec, calendar: Calendar, now: datetime, series: Catalogue
+        cls,
+        spool: Spool,
+        spec: SourceSpec | RegressorSpec,
+        calendar: Calendar,
+        now: datetime,
+        series: Catalogue,
     ) -> Self:
         assert spool.carried is not None
         own = isinstance(spec, SourceSpec)
@@ -68,7 +73,9 @@ class RegressorSource:
     def is_current(self, newest: Ints) -> Bools:
         return newest + 1 >= self.calendar.open_period(self.now - LONGEST_DELAY)
 
-    def parts(self, kinds: Mapping[str, Kind], first: int = BEFORE_ALL) -> Iterator[tuple[Ints, dict[str, Given]]]:
+    def parts(
+        self, kinds: Mapping[str, Kind], first: int = BEFORE_ALL
+    ) -> Iterator[tuple[Ints, dict[str, Given]]]:
         """Some of the groups at a time, with each regressor's values in them from the period `first` on."""
         self._note_unreadable(kinds)
         count = 1 + self.carried.rows * (len(kinds) + 4) // VALUES_AT_ONCE
@@ -95,10 +102,16 @@ class RegressorSource:
             times = np.full(len(rows), _UNDATED) if own.known_at is None else self._seconds(own.known_at)
             pieces.append((cells_of(groups[rows], periods[rows]), times, batch.lines[rows], values))
         cells, times, lines, values = (np.concatenate(part, axis=-1) for part in zip(*pieces, strict=True))
-        order = np.lexsort((times, cells)) if getattr(self.spec, "known_at", None) else cells.argsort(kind="stable")
+        order = (
+            np.lexsort((times, cells))
+            if getattr(self.spec, "known_at", None)
+            else cells.argsort(kind="stable")
+        )
         cells, times, lines = cells[order], times[order], lines[order]
         known_from, dated = np.full(len(cells), BEFORE_ALL), times != _UNDATED
-        known_from[dated] = np.clip(self.calendar.periods(times[dated].astype("datetime64[s]")), -(2**30), 2**30)
+        known_from[dated] = np.clip(
+            self.calendar.periods(times[dated].astype("datetime64[s]")), -(2**30), 2**30
+        )
         zone = UTC if self.calendar.within_day else ZoneInfo(self.calendar.timezone)
         passed = times < np.datetime64(self.now.astimezone(zone).replace(tzinfo=None), "s").astype(np.int64)
         given = {}
@@ -106,7 +119,9 @@ class RegressorSource:
             rows = np.flatnonzero(~np.isnan(column[order]))
             every = Vintages(cells[rows], known_from[rows], column[order[rows]])
             lasts, merged = self._merged(name, kind, every, times[rows], lines[rows])
-            given[name] = Given(Vintages(every.cells[lasts], every.known_from[lasts], merged), passed[rows[lasts]])
+            given[name] = Given(
+                Vintages(every.cells[lasts], every.known_from[lasts], merged), passed[rows[lasts]]
+            )
         return given
 
     def _merged(self, name: str, kind: Kind, rows: Vintages, times: Ints, lines: Ints) -> tuple[Ints, Floats]:

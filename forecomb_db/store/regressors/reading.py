@@ -49,7 +49,9 @@ def stored_columns(connection: Connection, job_id: int) -> tuple[list[Column], l
 def read_attributes(connection: Connection, job_id: int, ids: Ints) -> dict[Column, list[Attribute | None]]:
     columns = attribute_columns(connection, job_id)
     values: dict[str, list[Attribute | None]] = {column.name: [None] * len(ids) for column in columns}
-    for place, name, text, number in query(connection, "series_attributes", series=ids.tolist()) if columns else ():
+    for place, name, text, number in (
+        query(connection, "series_attributes", series=ids.tolist()) if columns else ()
+    ):
         values[name][place] = Attribute(text, number)
     return {column: values[column.name] for column in columns}
 
@@ -57,7 +59,9 @@ def read_attributes(connection: Connection, job_id: int, ids: Ints) -> dict[Colu
 def read_groups(connection: Connection, regressor_id: int, ids: Ints) -> tuple[Ints, Ints]:
     """By series: the id of its group, and the `seen_early` of `Joined`."""
     groups, lags = np.full(len(ids), NO_GROUP), np.full((len(ids), 2), BEFORE_ALL)
-    found = query(connection, "regressor_groups", regressor=regressor_id, series=ids.tolist(), never=BEFORE_ALL)
+    found = query(
+        connection, "regressor_groups", regressor=regressor_id, series=ids.tolist(), never=BEFORE_ALL
+    )
     table = np.array(found.fetchall(), np.int64).reshape(-1, 4)
     groups[table[:, 0]], lags[table[:, 0]] = table[:, 1], table[:, 2:]
     return groups, lags
@@ -80,7 +84,9 @@ def with_regressors(connection: Connection, run: Run, ids: Ints, panel: Panel) -
         labels.update(query(connection, "regressor_labels", job=run.job_id, codes=codes).fetchall())
     attributes = read_attributes(connection, run.job_id, ids)
     regressors = replace(
-        as_regressors(Spans.between(panel.spans.starts, panel.newest + plan.horizon), plan.horizon, joined, labels),
+        as_regressors(
+            Spans.between(panel.spans.starts, panel.newest + plan.horizon), plan.horizon, joined, labels
+        ),
         attribute_columns=tuple(attributes),
         attributes=attribute_table(attributes, len(ids), labels),
         holidays=_holidays(connection, run, ids) if plan.holidays else None,

@@ -50,13 +50,18 @@ class StoredValues:
         places, _, periods, known_from, values = zip(*replaced, strict=True)
         numbers, counts = _numbers(values, "f8")
         cells = cells_of(np.repeat(places, counts), _numbers(periods, "i4")[0])
-        return Vintages.joined([Vintages(cells, _numbers(known_from, "i4")[0].astype(np.int64), numbers), latest])
+        return Vintages.joined(
+            [Vintages(cells, _numbers(known_from, "i4")[0].astype(np.int64), numbers), latest]
+        )
 
     def add(self, stored: Vintages, added: Vintages, run_id: int) -> None:
         """`stored` has the latest values of every block that `added` falls in."""
         touched = np.unique(added.cells // BLOCK)
         every = Vintages.joined([stored[np.isin(stored.cells // BLOCK, touched)], added])
-        groups, blocks = self.group_ids[touched * BLOCK >> 32], ((touched * BLOCK & 0xFFFFFFFF) + BEFORE_ALL) // BLOCK
+        groups, blocks = (
+            self.group_ids[touched * BLOCK >> 32],
+            ((touched * BLOCK & 0xFFFFFFFF) + BEFORE_ALL) // BLOCK,
+        )
         if len(stored):
             keys = {"groups": groups.tolist(), "blocks": blocks.tolist()}
             query(self.connection, "forget_regressor_blocks", regressor=self.regressor_id, **keys)
@@ -71,7 +76,11 @@ class StoredValues:
             shape = len(alike), lengths[alike[0]]
             own = latest.find((heads.cells[alike, None] + np.arange(shape[1])).ravel())
             periods = heads.periods[alike].astype(np.int32)
-            columns = {"block": periods // BLOCK, "first_period": periods, "numbers": own.values.reshape(shape)}
+            columns = {
+                "block": periods // BLOCK,
+                "first_period": periods,
+                "numbers": own.values.reshape(shape),
+            }
             if dated[alike[0]]:
                 columns["known_from"] = own.known_from.astype(np.int32).reshape(shape)
             copy_columns(self.connection, "regressor_values", self._keys(heads.groups[alike]) | columns)
@@ -82,12 +91,18 @@ class StoredValues:
         for alike in equal_rows(counts[:, None]):
             rows = firsts[alike, None] + np.arange(counts[alike[0]])
             columns = self._keys(groups[alike]) | {"run_id": np.full(len(alike), run_id, np.int32)}
-            columns |= {"periods": periods[rows], "known_from": known_from[rows], "numbers": replaced.values[rows]}
+            columns |= {
+                "periods": periods[rows],
+                "known_from": known_from[rows],
+                "numbers": replaced.values[rows],
+            }
             copy_columns(self.connection, "superseded_regressor_values", columns)
 
     def _keys(self, groups: Ints) -> dict[str, NDArray[Any]]:
         owners = {"job_id": self.job_id, "regressor_id": self.regressor_id}
-        columns: dict[str, NDArray[Any]] = {name: np.full(len(groups), n, np.int32) for name, n in owners.items()}
+        columns: dict[str, NDArray[Any]] = {
+            name: np.full(len(groups), n, np.int32) for name, n in owners.items()
+        }
         return columns | {"group_id": self.group_ids[groups]}
 
 

@@ -35,4 +35,6 @@ def write_regressor_issues(
         (numbers[spans.series[row]], int(spans.periods[row]), regressor, kind): message[:LONGEST_MESSAGE]
         for row, regressor, kind, message in issues.regressor_problems
     }
-    copy_rows(connection, "regressor_problems", _PROBLEM, [(*key, run.id, text) for key, text in problems.items()])
+    copy_rows(
+        connection, "regressor_problems", _PROBLEM, [(*key, run.id, text) for key, text in problems.items()]
+    )

@@ -155,7 +155,3 @@ on conflict (series_id) do update set regions = excluded.regions
 
 -- name: forget_regressor_effects
 delete from regressor_effects where series_id = any(%(series)s::integer[])
-
--- name: prune_regressor_problems
-delete from regressor_problems p using series s
-where s.id = any(%(series)s::integer[]) and p.series_id = s.id and p.origin < s.pruned_before

@@ -1,5 +1,6 @@
 """Store a pull's regressors, attributes and holidays, and stamp the series whose newest forecast they change."""
 
+import logging
 from collections.abc import Sequence
 
 import numpy as np
@@ -17,6 +18,8 @@ from forecomb_db.sources.regressors.joins import Catalogue
 from forecomb_db.sources.regressors.tables import regressor_sources
 from forecomb_db.store.connection import Connection
 from forecomb_db.store.queries import query, row
+
+log = logging.getLogger(__name__)
 
 
 def store_regressors(
@@ -51,6 +54,7 @@ def store_regressors(
     store_holidays(storing, holiday_regions(job, names, series.attributes, spools[0].warnings))
     if changed := storing.ids[storing.changed].tolist():
         storing.query("note_regressors", series=changed)
-        pull.regressors_changed = True
+        if again := int((storing.changed & (storing.before == storing.newest)).sum()):
+            log.info("What is known ahead has changed for %s series, which are forecast again.", f"{again:,}")
     if not job.has_regressors:
         storing.query("forget_regressor_effects", series=list(ids))

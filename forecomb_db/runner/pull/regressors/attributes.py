@@ -11,11 +11,15 @@ from forecomb_db.sources.table import folded
 from forecomb_db.store.regressors.reading import read_attributes
 
 
-def store_attributes(storing: Storing, spool: Spool, names: Sequence[str]) -> dict[str, list[Attribute | None]]:
+def store_attributes(
+    storing: Storing, spool: Spool, names: Sequence[str]
+) -> dict[str, list[Attribute | None]]:
     """Returns each attribute by series. A series that the pull does not describe keeps what it had."""
     source = storing.pull.job.source
     wanted = {folded(name) for name in (*listed(source.attributes), *listed(source.holiday_column))}
-    given = given_attributes(spool, None if storing.since is None else storing.calendar.starts(storing.since)[()])
+    given = given_attributes(
+        spool, None if storing.since is None else storing.calendar.starts(storing.since)[()]
+    )
     stored = read_attributes(storing.connection, storing.pull.job_id, storing.ids)
     kinds, current = dict(stored.keys()), {column.name: values for column, values in stored.items()}
     for name in kinds:

@@ -58,7 +58,9 @@ def _update(storing: Storing, region: str, years: range) -> bool:
         storing.query("set_holiday_years", region=region, first=first, last=last)
         storing.pull.warnings += filter(None, [years_lacking(region, *years_around(calendar, *periods, 0))])
     soonest = calendar.starts(origin + 1).astype("datetime64[D]")
-    differing = {(day, name) for day, name in listed ^ stored if day.year in years and np.datetime64(day) >= soonest}
+    differing = {
+        (day, name) for day, name in listed ^ stored if day.year in years and np.datetime64(day) >= soonest
+    }
     write("add_holidays", differing & listed, origin)
     write("end_holidays", differing & stored, origin)
     return bool(differing)

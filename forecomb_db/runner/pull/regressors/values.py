@@ -25,10 +25,14 @@ _OF_THE_SOURCE = 0
 def store_values(storing: Storing, sources: Sequence[RegressorSource]) -> None:
     job, stored = storing.pull.job, stored_regressors(storing.connection, storing.pull.job_id)
     for source in sources:
-        regressors = [_registered(storing, source, name, stored.pop(name, None)) for name in source.carried.regressors]
+        regressors = [
+            _registered(storing, source, name, stored.pop(name, None)) for name in source.carried.regressors
+        ]
         _store_source(storing, source, regressors)
     # A source that gave no rows has not lost its regressors.
-    silent = {_identity(spec) for spec in [job.source, *job.regressors]} - {_identity(s.spec) for s in sources}
+    silent = {_identity(spec) for spec in [job.source, *job.regressors]} - {
+        _identity(s.spec) for s in sources
+    }
     named = {folded(name) for name in listed(job.source.regressors)}
     for left in stored.values():
         kept = left.source in silent and (left.source != _OF_THE_SOURCE or folded(left.name) in named)
@@ -86,7 +90,6 @@ def _store_source(storing: Storing, source: RegressorSource, regressors: Sequenc
                 values.add(stored, added, storing.pull.run_id)
                 source.note_late(own.name, added, newest, horizon)
                 _note_changes(storing, source, own, added, origins[own.name])
-                storing.pull.regressors_changed = True
     if source.labels:
         storing.query("add_regressor_labels", codes=list(source.labels), labels=list(source.labels.values()))
 
@@ -112,7 +115,9 @@ def _restated_from(storing: Storing, source: RegressorSource, newest: Ints) -> I
     if isinstance(source.spec, RegressorSpec):
         return first
     given = np.isin(np.arange(len(newest)), source.join.of_keys)
-    return np.where(given, np.maximum(first, BEFORE_ALL if storing.since is None else storing.since), AFTER_ALL)
+    return np.where(
+        given, np.maximum(first, BEFORE_ALL if storing.since is None else storing.since), AFTER_ALL
+    )
 
 
 def _note_changes(
@@ -127,5 +132,8 @@ def _note_changes(
     # A changed plan is known from its group's newest origin. The series that lag behind it must see it too.
     lagging = reached & (storing.newest < origins.newest[groups]) & (origins.before[groups] > BEFORE_ALL)
     if lagging.any():
-        lags = {"origins": storing.newest[lagging].tolist(), "behind": origins.newest[groups[lagging]].tolist()}
+        lags = {
+            "origins": storing.newest[lagging].tolist(),
+            "behind": origins.newest[groups[lagging]].tolist(),
+        }
         storing.query("note_lags", regressor=regressor.id, series=storing.ids[lagging].tolist(), **lags)
