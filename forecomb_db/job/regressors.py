@@ -48,7 +48,7 @@ class HolidayColumn(Options):
 def checked_holidays(given: Any) -> Any:
     """One message for a value of the wrong form, in place of one for each form that it might have had."""
     if isinstance(given, dict):
-        valid = given.keys() == {"column"} and isinstance(given["column"], str) and given["column"]
+        valid = given.keys() == {"column"} and isinstance(given["column"], str) and given["column"] != ""
     else:
         regions = given if isinstance(given, list | tuple) else [given]
         valid = all(isinstance(region, str) and region.strip() and region.isprintable() for region in regions)

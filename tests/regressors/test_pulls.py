@@ -209,7 +209,12 @@ def test_an_incremental_pull_gives_what_a_whole_one_does(url, window):
 
     source = {"table": "mart.sales", "series": "shop", "period": "week", "value": "units"}
     source |= {"regressors": "deal", "attributes": "size"}
-    keys = {"horizon": HORIZON, "forecast": {"models": ["naive"]}, "combine": {"combiners": []}}
+    keys = {
+        "horizon": HORIZON,
+        "frequency": "weekly",
+        "forecast": {"models": ["naive"]},
+        "combine": {"combiners": []},
+    }
     job, data = Job(name="part", source=source | window, **keys), shops(13)
     load(shops(12))
     run(url, job)
@@ -217,7 +222,7 @@ def test_an_incremental_pull_gives_what_a_whole_one_does(url, window):
     data.loc[(data["week"] > WEEKS[8]) & (data["week"] < WEEKS[12]), "promo"] = shops(13)["promo"]
     load(data.drop(index=14))
     part, whole = run(url, job), run(url, Job(name="whole", source=source, **keys))
-    assert sql(url, "select rows_read < 12 from forecomb.runs where run_id = 2") == [(True,)]
+    assert sql(url, "select rows_read <= 6 from forecomb.runs where run_id = 2") == [(True,)]
     assert part.regressors.columns == whole.regressors.columns
     assert_array_equal(part.regressors.values, whole.regressors.values)
     assert np.isnan(known(part, "a", "deal", 12)[14])

@@ -55,7 +55,7 @@ def pull_sources(
         order = spool.reading.key_columns
         externals = [spools.enter_context(_read(pull, spec, stored, None, order)) for spec in job.external]
         keys = order if spool.rows else stored.key_columns
-        tables = spools.enter_context(regressor_tables(job, keys, pull.url))
+        tables = spools.enter_context(regressor_tables(job, calendar, keys, pull.url))
         for spec, table in zip(job.regressors, tables, strict=True):
             (pull.say if spec.file else log.debug)(table.reading.note)
         with guarded_transaction(pull.url, pull.run_id) as connection:

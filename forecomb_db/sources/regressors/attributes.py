@@ -1,6 +1,7 @@
 """Each series' attributes, and the countries or regions whose holidays it keeps."""
 
 from collections.abc import Mapping, Sequence
+from datetime import datetime
 
 import numpy as np
 
@@ -12,9 +13,9 @@ from forecomb_db.sources.intake import Spool
 from forecomb_db.sources.table import folded, shown
 
 
-def given_attributes(spool: Spool, since: np.datetime64 | None = None) -> dict[str, dict[str, Attribute]]:
+def given_attributes(spool: Spool, since: datetime | None = None) -> dict[str, dict[str, Attribute]]:
     """By attribute and series. Rows before `since` are only a part of the past, and may be out of date."""
-    found, earliest = {}, -np.inf if since is None else since.astype(np.int64)
+    found, earliest = {}, -np.inf if since is None else np.datetime64(since, "s").astype(np.int64)
     for name, latest in spool.carried.attributes.items() if spool.carried else ():
         recent = (place for place, time in latest.times.items() if time >= earliest)
         found[name] = {spool.names[place]: latest.values[place] for place in recent}

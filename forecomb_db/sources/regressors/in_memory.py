@@ -34,7 +34,7 @@ def with_regressors(
     series = Catalogue(spool.reading.key_columns, panel.names, [keys[name] for name in panel.names], by_name)
     joined: dict[Column, Joined] = {}
     labels: dict[float, str] = {}
-    with regressor_tables(job, series.key_columns, store_url) as tables:
+    with regressor_tables(job, plan.calendar, series.key_columns, store_url) as tables:
         for source in regressor_sources(job, [spool, *tables], plan.calendar, now, series):
             joined |= _first_vintages(source, panel, plan.horizon)
             labels |= source.labels

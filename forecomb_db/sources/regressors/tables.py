@@ -17,8 +17,12 @@ from forecomb_db.sources.regressors.rows import RegressorSource
 
 
 @contextmanager
-def regressor_tables(job: JobSpec, key_columns: Sequence[str], store_url: str) -> Iterator[list[Spool]]:
+def regressor_tables(
+    job: JobSpec, calendar: Calendar, key_columns: Sequence[str], store_url: str
+) -> Iterator[list[Spool]]:
     """Each is read whole, since a plan may change anywhere."""
+    if job.regressors:
+        job.give_hints(calendar)
     source = job.source
     joinable = (*key_columns, *listed(source.attributes), *listed(source.holiday_column), *WHOLE_NAME)
     with ExitStack() as stack:

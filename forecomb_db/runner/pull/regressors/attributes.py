@@ -17,9 +17,7 @@ def store_attributes(
     """Returns each attribute by series. A series that the pull does not describe keeps what it had."""
     source = storing.pull.job.source
     wanted = {folded(name) for name in (*listed(source.attributes), *listed(source.holiday_column))}
-    given = given_attributes(
-        spool, None if storing.since is None else storing.calendar.starts(storing.since)[()]
-    )
+    given = given_attributes(spool, None if storing.since is None else storing.calendar.start(storing.since))
     stored = read_attributes(storing.connection, storing.pull.job_id, storing.ids)
     kinds, current = dict(stored.keys()), {column.name: values for column, values in stored.items()}
     for name in kinds:

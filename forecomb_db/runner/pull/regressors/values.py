@@ -10,7 +10,7 @@ from forecomb_db.core.regressors import Kind
 from forecomb_db.core.spans import AFTER_ALL, BEFORE_ALL
 from forecomb_db.core.vintages import Origins, Vintages, added_vintages
 from forecomb_db.job.regressors import RegressorSpec
-from forecomb_db.job.source import SourceSpec, listed
+from forecomb_db.job.source import ReadingSpec, SourceSpec, listed
 from forecomb_db.runner.pull.regressors.context import Storing
 from forecomb_db.sources.regressors.rows import RegressorSource
 from forecomb_db.sources.table import folded
@@ -41,7 +41,7 @@ def store_values(storing: Storing, sources: Sequence[RegressorSource]) -> None:
             _save(storing, left._replace(retired=True))
 
 
-def _identity(spec: SourceSpec | RegressorSpec) -> int:
+def _identity(spec: ReadingSpec) -> int:
     return _OF_THE_SOURCE if isinstance(spec, SourceSpec) else stable_hash(spec.file, spec.query, spec.table)
 
 
