@@ -32,6 +32,11 @@ _ORDER = (
     "member",
     "level",
     "run_id",
+    "region",
+    "day",
+    "regressor",
+    "attribute",
+    "known_from",
 )
 _NOT_BY = {"runs": "job", "published_forecasts": "method", "intervals": "method"}
 _DTYPES = {"timestamp without time zone": "datetime64[us]", "double precision": "float64"}

@@ -32,6 +32,11 @@ PROMISED = {
     "runs": "run_id job started_at finished_at status error",
     "problems": "job run_id series method origin kind message",
     "alerts": "job series period kind message",
+    "regressors": "job series period regressor value category known_from",
+    "regressor_history": "job series period regressor value category known_from superseded",
+    "attributes": "job series attribute value",
+    "holidays": "job region day holiday",
+    "effects": "job series period step regressor effect",
 }
 RECOMPUTED = """
 with changes as (
