@@ -73,13 +73,18 @@ class PeriodParser:
         return Stamps(clock, offset)
 
     def _dates(self, texts: list[str], column: str) -> Days:
-        if texts and self.grain != "daily" and (labelled := self.labels.dates(texts, column)):
+        spelled = [spelled_date(text) for text in texts]
+        # Five digits may be a year and a week, and not Excel's number for a date.
+        dated = all(
+            one and one.grain == "daily" and len(text) > 5 for text, one in zip(texts, spelled, strict=True)
+        )
+        if not dated and self.grain != "daily" and (labelled := self.labels.dates(texts, column)):
             self.grain = self.labels.frequency
             text, day = max(zip(texts, labelled, strict=True), key=lambda pair: pair[1] is not None)
             if day and (self.labels.named_by or text.isdigit()):
                 self.remarks[f"{shown(text)} as the period from {day}"] = None
             return np.array(labelled, "datetime64[s]")
-        spelled = self._of_one_grain([spelled_date(text) for text in texts])
+        spelled = self._of_one_grain(spelled)
         open_ended = {text: one for text, one in zip(texts, spelled, strict=True) if one and one.separator}
         if open_ended:
             self.order = self.order or _settle_order(open_ended)
