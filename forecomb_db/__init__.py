@@ -8,11 +8,11 @@ from forecomb_db.errors import ForecombError, InputError, JobBusyError
 if TYPE_CHECKING:
     from forecomb_db.api import Store
     from forecomb_db.job.job import Job
-    from forecomb_db.runner.backtest import backtest
+    from forecomb_db.runner.frames import backtest, forecast
 
-__all__ = ["ForecombError", "InputError", "Job", "JobBusyError", "Store", "backtest"]
+__all__ = ["ForecombError", "InputError", "Job", "JobBusyError", "Store", "backtest", "forecast"]
 
-_HOMES = {"Job": "job.job", "Store": "api", "backtest": "runner.backtest"}
+_HOMES = {"Job": "job.job", "Store": "api", "backtest": "runner.frames", "forecast": "runner.frames"}
 
 
 def __getattr__(name: str) -> Any:

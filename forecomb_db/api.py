@@ -62,7 +62,7 @@ class Store:
             raise InputError("give a number of local workers or a cluster, not both")
         if rebuild and stage is not None:
             raise InputError("a rebuild runs every stage, so it cannot be given one")
-        moment = _moment(as_of)
+        moment = moment_of(as_of)
         with reporting_outage(job._spec):
             url = self.url
         spec = job._continuing(remembered_keys(url, job.name)) if job._data_file else job._spec
@@ -85,7 +85,7 @@ class Store:
         self.close()
 
 
-def _moment(as_of: datetime | str | None) -> datetime | None:
+def moment_of(as_of: datetime | str | None) -> datetime | None:
     if as_of is None or isinstance(as_of, datetime):
         return as_of
     try:

@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from forecomb_db.cli import (
+    backtest,
     database,
     demo,
     explain,
@@ -38,6 +39,7 @@ app = typer.Typer(
 for command in (
     demo.demo,
     run.run,
+    backtest.backtest,
     init.init,
     serve.serve,
     status.status,

@@ -13,6 +13,12 @@ def export(
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="FILE", help="A .csv, .xlsx or .parquet file to write.")
     ],
+    quantiles: Annotated[
+        bool,
+        typer.Option(
+            "--quantiles", help="Add the deciles. A job that names other quantiles gets all anyway."
+        ),
+    ] = False,
     db: Database = None,
 ) -> None:
     """Write a job's latest published forecasts to a file."""
@@ -20,6 +26,6 @@ def export(
     from forecomb_db.results.report.words import counted
 
     with opened_store(db) as url:
-        count = export_forecasts(url, name, output)
+        count = export_forecasts(url, name, output, quantiles=quantiles)
     several_sheets = output.suffix.lower() == ".xlsx" and count >= SHEET_ROWS
     print(f"Wrote {counted(count, 'forecast')} to {output}{', on several sheets' if several_sheets else ''}.")

@@ -1,6 +1,9 @@
-"""The default combiner. docs/accuracy.md records what else was tried."""
+"""The default combiner."""
+
+from typing import Literal
 
 import numpy as np
+from pydantic import Field
 
 from forecomb_db.combiners.base import Fit, Trained, Training
 from forecomb_db.combiners.weights import normalised
@@ -9,20 +12,30 @@ from forecomb_db.core.arrays import Floats
 STEEPEST = 6.0
 HALF_TRUSTED_ERRORS = 24
 # The usual per-series models err alike, so without this they would outvote the one that does not.
-PRIOR_WEIGHTS = {"pooled": 3.0}
+PRIOR_WEIGHTS = {"pooled": 3.0, "slow": 4.0}
+# Trees aim at the median, which for rare sales is zero.
+PRIOR_WEIGHTS_FOR_MEANS = {"slow": 4.0, "pooled": 0.2, "boosted": 0.2}
 HALVING_DISTANCE = 3.0
 
 
 class Auto(Trained):
     """Weights by mean absolute error, nearer equal while errors are few, and small for an outlying forecast."""
 
+    point: Literal["auto", "median", "mean"] = Field(
+        "auto", description='what to aim at; "auto" is the mean where the member `slow` takes part'
+    )
+
     def fit(self, training: Training) -> Fit:
         counts, latest = training.counts[:, None], training.latest
+        for_mean = self.point == "mean" or (self.point == "auto" and "slow" in training.members)
         errors = np.abs(training.errors).sum(axis=1) / counts
+        if for_mean:
+            errors *= np.sqrt(((training.errors / errors[:, None]) ** 2).sum(axis=1) / counts)
         power = STEEPEST * counts / (counts + HALF_TRUSTED_ERRORS)
         record = (errors.min(axis=1, keepdims=True) / errors) ** power
         distances = (latest - _median(latest)) / (HALVING_DISTANCE * _median(errors))
-        priors = np.array([PRIOR_WEIGHTS.get(member, 1.0) for member in training.members])
+        named = PRIOR_WEIGHTS_FOR_MEANS if for_mean else PRIOR_WEIGHTS
+        priors = np.array([named.get(member, 1.0) for member in training.members])
         return Fit(normalised(priors * record / (1.0 + distances * distances)))
 
 

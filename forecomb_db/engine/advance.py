@@ -13,8 +13,8 @@ from forecomb_db.core.panel import Panel
 from forecomb_db.core.spans import AFTER_ALL, BEFORE_ALL
 from forecomb_db.engine import alerts
 from forecomb_db.engine.combine import Members, combine
+from forecomb_db.engine.distribution.errors import lookback as error_lookback
 from forecomb_db.engine.forecast import forecast
-from forecomb_db.engine.intervals import Calibration, Errors, calibrate, width_lookback
 from forecomb_db.engine.learn import Learnt
 from forecomb_db.engine.pending import Due, Stage
 from forecomb_db.engine.publish import needs_members, publish
@@ -29,7 +29,6 @@ class JobWide:
 
     learnt: Learnt = field(default_factory=dict)
     errors: JobErrors | None = None
-    calibration: Calibration | None = None
 
 
 @dataclass(frozen=True)
@@ -62,13 +61,12 @@ def advance(plan: Plan, shard: Shard, due: Due, job: JobWide, sums: Sums | None 
             forecast(plan, shard, due, job.learnt, result.issues)
         with result.timed(Stage.COMBINE):
             combine(plan, shard, due, job.errors, result.issues)
-        if job.calibration is not None:
-            with result.timed(Stage.PUBLISH):
-                publish(plan, shard, due, job.calibration, result.issues)
+        with result.timed(Stage.PUBLISH):
+            publish(plan, shard, due, result.issues)
         if sums is not None:
             with result.timed(Stage.SCORE):
                 changed = add_errors(shard, sums, due, plan.published_column)
-                result.scores = Scores(sums, changed, alerts.shard_alerts(shard, plan.calendar))
+                result.scores = Scores(sums, changed, alerts.shard_alerts(plan, shard))
     shard.cleanings.clear()
     return result
 
@@ -87,7 +85,7 @@ def origins_read(plan: Plan, panel: Panel, due: Due, methods: int) -> Ints:
         read(slice(width), origins, spec.lookback(plan.horizon))
     if needs_members(plan):
         read(slice(width), due.published, 0)
-    read(slice(plan.published_column, plan.published_column + 1), due.published, width_lookback(plan.horizon))
+    read(slice(plan.published_column, plan.published_column + 1), due.published, error_lookback(plan))
     return firsts
 
 
@@ -104,12 +102,3 @@ def first_scored(due: Due, longest_horizon: int) -> Ints:
 def job_errors(plan: Plan, sample: Iterable[Shard]) -> JobErrors:
     with np.errstate(all="ignore"):
         return JobErrors.collect(Members.guarded(plan, shard).history for shard in sample)
-
-
-def job_calibration(plan: Plan, sample: Iterable[Shard], firsts: Ints, lasts: Ints) -> Calibration:
-    """For every origin from any of `firsts` to the matching one of `lasts`."""
-    spans = np.unique(np.column_stack([firsts, lasts]), axis=0)
-    origins = np.unique(np.concatenate([np.arange(first, last + 1) for first, last in spans.tolist()]))
-    errors = (Errors(shard, plan.published_column, plan.horizon) for shard in sample)
-    with np.errstate(all="ignore"):
-        return calibrate(errors, origins, plan.horizon, plan.levels)

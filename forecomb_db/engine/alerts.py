@@ -10,7 +10,9 @@ import numpy as np
 
 from forecomb_db.core.arrays import Bools, Floats
 from forecomb_db.core.calendar import DAY, Calendar
+from forecomb_db.engine.limits import Limits, within
 from forecomb_db.engine.shard import Shard
+from forecomb_db.job.plan import Plan
 
 HISTORY = 33
 FEWEST_ERRORS = 12
@@ -20,6 +22,7 @@ OUTLIER_TIMES = 5
 DRIFT_PERIODS, DRIFT_TIMES = 8, 2.5
 BIAS_PERIODS, BIAS_SHARE = 12, 0.95
 NAIVE_PERIODS, NAIVE_TIMES = 24, 1.3
+NEAR_100 = 90
 
 
 def fresh_periods(calendar: Calendar) -> int:
@@ -39,13 +42,31 @@ class Alert(NamedTuple):
     message: str
 
 
-def shard_alerts(shard: Shard, calendar: Calendar) -> list[Alert]:
-    panel, series = shard.panel, np.arange(len(shard.panel))[:, None]
+def shard_alerts(plan: Plan, shard: Shard) -> list[Alert]:
+    calendar, panel, series = plan.calendar, shard.panel, np.arange(len(shard.panel))[:, None]
     periods = panel.newest[:, None] + np.arange(1 - lookback(calendar), 1)
     actuals = panel.spans.at(panel.targets, series, periods)
     forecasts = shard.spans.at(shard.published[:, 0, 0], series, periods - 1)
     naive = panel.spans.at(panel.filled, series, periods - 1)
-    return list(find_alerts(actuals, forecasts, naive, fresh_periods(calendar)))
+    return [*find_alerts(actuals, forecasts, naive, fresh_periods(calendar)), *_ceiling_alerts(plan, shard)]
+
+
+def _ceiling_alerts(plan: Plan, shard: Shard) -> Iterator[Alert]:
+    """A series that may be a share: it was held at a ceiling that the job did not give, or it passes 100."""
+    if plan.ceiling is not None or not plan.clean:
+        return
+    newest, panel = shard.spans.offsets[1:] - 1, shard.panel
+    ceilings, lasts = Limits.of(plan, shard).ceilings[newest], panel.spans.offsets[1:] - 1
+    values, highest = (np.fmax.reduce(shard.published[newest, :, :end], axis=(1, 2)) for end in (1, 5))
+    for series in np.flatnonzero(highest >= ceilings).tolist():
+        message = f"it was never over {ceilings[series]:g}, so it is taken for a share and held there"
+        yield Alert(series, 0, "ceiling", f"{message}. `ceiling` sets another limit")
+    fractional = panel.count(panel.actuals % 1 > 0)[lasts] > 0
+    near = np.maximum.reduceat(panel.filled, panel.spans.offsets[:-1]) >= NEAR_100
+    passes = (values > 100) | ((highest > 100) & fractional)
+    for series in np.flatnonzero(within(panel, 100)[lasts] & near & passes).tolist():
+        message = "it was never over 100, and its forecast or bounds are. If it is a percentage, set `ceiling = 100`"
+        yield Alert(series, 0, "ceiling", message)
 
 
 def find_alerts(actuals: Floats, forecasts: Floats, naive: Floats, fresh: int) -> Iterator[Alert]:
@@ -93,3 +114,10 @@ def _usual(sizes: Floats, counted: Bools) -> Floats:
     """By series: the mean of the counted sizes; NaN where they are too few."""
     counts = counted.sum(axis=1)
     return sizes.sum(axis=1, where=counted) / np.where(counts >= FEWEST_ERRORS, counts, np.nan)
+
+
+def shares_warning(count: int) -> str:
+    return (
+        f"{count:,} series may be shares or percentages, and the forecasts reach 1 or 100 (see the `alerts` view). "
+        "`ceiling` under [forecast] sets the limit."
+    )

@@ -13,7 +13,7 @@ from forecomb_db.core.arrays import Bools, Floats, Ints, median_present
 from forecomb_db.core.guard import absurd
 from forecomb_db.core.spans import AFTER_ALL
 from forecomb_db.engine.clean.shards import believed_targets
-from forecomb_db.engine.limits import floors, largest_sizes
+from forecomb_db.engine.limits import Limits, largest_sizes
 from forecomb_db.engine.pending import Due
 from forecomb_db.engine.shard import Issues, Problem, Shard
 from forecomb_db.job.plan import Plan
@@ -26,22 +26,22 @@ class Members:
     plan: Plan
     shard: Shard
     history: History
-    limits: Floats
+    largest: Floats
     """By row: the largest size that is not absurd."""
 
     @classmethod
     def guarded(cls, plan: Plan, shard: Shard) -> Self:
-        limits = shard.panel.on(shard.spans, largest_sizes(plan, shard.panel), np.finfo(float).max)
+        largest = shard.panel.on(shard.spans, largest_sizes(plan, shard.panel), np.finfo(float).max)
         forecasts = np.ascontiguousarray(shard.values[:, : plan.horizon, : len(plan.members)])
         if plan.externals:
             # Models are guarded as they forecast. External forecasts are stored as they came.
-            wild = (np.abs(forecasts) > limits[:, None, None]).any(axis=1, keepdims=True)
+            wild = (np.abs(forecasts) > largest[:, None, None]).any(axis=1, keepdims=True)
             forecasts = np.where(wild, np.nan, forecasts)
         names = np.array(shard.panel.names, object)
         history = History(
             names, plan.members, shard.spans, believed_targets(plan, shard), shard.scales, forecasts
         )
-        return cls(plan, shard, history, limits)
+        return cls(plan, shard, history, largest)
 
     def not_asked(self, rows: Ints) -> Bools:
         """Row × step: beyond the horizon that the job had when the models forecast there."""
@@ -69,15 +69,13 @@ class Members:
         """A finite forecast at every row, and at every step that was asked for there."""
         combined = apply_combiner(spec, self.history, rows, job_errors)
         not_asked = self.not_asked(rows)
-        unusable = ~(np.abs(combined.values) <= self.limits[rows, None]) & ~not_asked
+        unusable = ~(np.abs(combined.values) <= self.largest[rows, None]) & ~not_asked
         if unusable.any():
             self._stand_in(spec, rows, combined, unusable)
         # Weights sum to one only up to rounding; members that agree should be repeated exactly.
         highest = np.fmax.reduce(self.history.forecasts[rows], axis=-1)
         agreed = np.abs(combined.values - highest) <= 1e-13 * np.abs(highest)
         np.copyto(combined.values, highest, where=agreed)
-        lowest = self.shard.aligned(floors(self.plan, self.shard.panel))[rows, None]
-        np.maximum(combined.values, lowest, out=combined.values)
         return combined
 
     def _stand_in(self, spec: CombinerSpec, rows: Ints, combined: Combined, unusable: Bools) -> None:
@@ -97,12 +95,13 @@ def combine(plan: Plan, shard: Shard, due: Due, job_errors: JobErrors | None, is
     every = shard.origins(due.combiners.min(axis=1, initial=AFTER_ALL), due.combine_through)
     if not len(every):
         return
-    members, width = Members.guarded(plan, shard), len(plan.members)
+    members, width, limits = Members.guarded(plan, shard), len(plan.members), Limits.of(plan, shard)
     # The members' typical standard deviation, on which intervals lean while there are few errors.
     spreads = median_present(shard.spreads[every, : plan.horizon, :width].astype(float))
     for at, spec in enumerate(plan.combiners):
         rows = shard.origins(due.combiners[:, at], due.combine_through)
         combined = members.combine(spec, rows, job_errors)
+        combined.values[:] = limits.clip(rows, combined.values)
         shard.put(rows, width + at, combined.values, spreads[every.searchsorted(rows)])
         issues.combined[width + at] = rows, combined
         if spec.name == plan.publish:

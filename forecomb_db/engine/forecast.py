@@ -11,9 +11,11 @@ from forecomb_db.engine.clean.shards import newest_cleaned
 from forecomb_db.engine.drivers.shown import Views
 from forecomb_db.engine.history import Shown, show
 from forecomb_db.engine.learn import Learnt
+from forecomb_db.engine.limits import Limits
 from forecomb_db.engine.pending import Due
 from forecomb_db.engine.shard import Issues, ModelState, Problem, Shard
 from forecomb_db.job.plan import Plan
+from forecomb_db.models.base import NOT_NEEDED
 from forecomb_db.models.replay import learnt_by
 
 
@@ -31,6 +33,9 @@ def forecast(plan: Plan, shard: Shard, due: Due, learnt: Learnt, issues: Issues)
         _run_model(plan, shard, due, column, own, learnt.get(model.name), issues)
     if views:
         views.report(issues)
+    limits = Limits.of(plan, shard)
+    for column, issued in issues.forecasts.items():
+        shard.values[issued, :, column] = limits.clip(issued, shard.values[issued, :, column])
 
 
 def _run_model(
@@ -67,7 +72,7 @@ def _run_model(
             means[at, : asked.horizon] = outcome.forecast.mean
             if outcome.forecast.variance is not None:
                 variances[at, : asked.horizon] = outcome.forecast.variance
-        elif outcome.problem is not None:
+        elif outcome.problem is not None and outcome.problem[1] != NOT_NEEDED:
             # That the job is too small to learn from is said once for a series, not at each of its origins.
             untrained = learnt is not None and learnt_by(learnt, origin) is None
             if not untrained or origin == first_origin:

@@ -38,7 +38,7 @@ class Leaderboard:
         kept = [Sum.N_SCALED, Sum.SQUARED_SCALED, Sum.CAPPED, Sum.CAPPED_PUBLISHED]
         for rows in equal_rows(methods[:, None]):
             places = np.unique(series[rows], return_inverse=True)[1]
-            own = np.array([np.bincount(places, totals[rows, name]) for name in kept])
+            own = np.array([np.bincount(places, totals[rows, name]) for name in kept], float)
             self._by_series[int(methods[rows[0]])].append(own)
 
     def rankings(self) -> dict[int, Ranking]:

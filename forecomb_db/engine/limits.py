@@ -1,21 +1,80 @@
-"""The range in which a series' forecasts and bounds must lie. Arrays run over the panel's rows."""
+"""The range in which a series' forecasts and bounds must lie, as each origin knew it."""
+
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
-from forecomb_db.core.arrays import Floats
+from forecomb_db.core.arrays import Bools, Floats, Ints
 from forecomb_db.core.guard import TIMES_LARGEST
 from forecomb_db.core.panel import Panel
+from forecomb_db.engine.shard import Shard
 from forecomb_db.job.plan import Plan
 
+RARE_SHARE = 0.05
+FEWEST_OBSERVATIONS = 12
+"""Before a range is read from the actuals."""
 
-def floors(plan: Plan, panel: Panel) -> Floats:
-    """Zero where forecasts are clipped, else minus infinity."""
-    if plan.nonnegative is None:
-        return np.where(panel.count(panel.filled < 0) == 0, 0.0, -np.inf)
-    return np.full(panel.spans.size, 0.0 if plan.nonnegative else -np.inf)
+
+@dataclass(frozen=True)
+class Limits:
+    """By row of a shard; infinite where there is none."""
+
+    floors: Floats
+    ceilings: Floats
+
+    @classmethod
+    def of(cls, plan: Plan, shard: Shard) -> Self:
+        floors, ceilings = _floors(plan, shard.panel), _ceilings(plan, shard.panel)
+        # A limit that the job gives overrules one that is read from the actuals.
+        if plan.floor is not None:
+            ceilings[ceilings <= plan.floor] = np.inf
+        floors[floors >= ceilings] = -np.inf
+        return cls(
+            shard.panel.on(shard.spans, floors, -np.inf), shard.panel.on(shard.spans, ceilings, np.inf)
+        )
+
+    def clip(self, rows: Ints, values: Floats) -> Floats:
+        """`values` has these rows on its first axis."""
+        floors, ceilings = (
+            limit[rows].reshape(-1, *[1] * (values.ndim - 1)) for limit in (self.floors, self.ceilings)
+        )
+        return np.minimum(np.maximum(values, floors), ceilings)
 
 
 def largest_sizes(plan: Plan, panel: Panel) -> Floats:
-    """Beyond this size a forecast is absurd."""
+    """By row of the panel: beyond this size a forecast is absurd."""
     largest = panel.spans.accumulate(np.maximum, np.abs(panel.filled))
     return np.where((largest > 0) & plan.guard, TIMES_LARGEST * largest, np.finfo(float).max)
+
+
+def within(panel: Panel, ceiling: float) -> Bools:
+    """By row of the panel: the series has stayed between zero and the ceiling, for long enough to tell."""
+    outside = (panel.filled < 0) | (panel.filled > ceiling)
+    return (panel.count(outside) == 0) & (panel.spans.places >= FEWEST_OBSERVATIONS - 1)
+
+
+def _floors(plan: Plan, panel: Panel) -> Floats:
+    if plan.floor is not None:
+        return np.full(panel.spans.size, plan.floor)
+    if plan.nonnegative is not None:
+        return np.full(panel.spans.size, 0.0 if plan.nonnegative else -np.inf)
+    negative = panel.filled < 0
+    counts = panel.count(negative)
+    nonnegative = counts == 0
+    if plan.clean and negative.any():
+        # Returns are few and stand alone. A series that can be negative stays so for a while.
+        observations = panel.spans.places + 1
+        in_a_row = panel.count(negative & np.roll(negative, 1) & (observations > 1))
+        rare = (counts <= np.maximum(RARE_SHARE * observations, 1)) & (4 * in_a_row < counts)
+        nonnegative |= rare & (observations >= FEWEST_OBSERVATIONS)
+    return np.where(nonnegative, 0.0, -np.inf)
+
+
+def _ceilings(plan: Plan, panel: Panel) -> Floats:
+    ceilings = np.full(panel.spans.size, np.inf if plan.ceiling is None else plan.ceiling)
+    if plan.ceiling is None and plan.clean:
+        # Counts may be within 100 by chance, but then they seldom stop at exactly 100.
+        ceilings[within(panel, 100) & (panel.count(panel.actuals == 100) >= 3)] = 100
+        ceilings[within(panel, 1) & (panel.count(panel.actuals % 1 > 0) >= FEWEST_OBSERVATIONS / 2)] = 1
+    return ceilings

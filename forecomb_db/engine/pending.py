@@ -35,7 +35,9 @@ class Issued:
     overtaken: Bools
     """Series × column: an external forecast at that origin came after it, and before the next actual."""
     published_otherwise: Bools
-    """By series: the last publication was of another method, or at other levels."""
+    """By series: the last publication was of another method, or at other levels or quantiles."""
+    out_of_range: Bools
+    """By series: the last publication passes the job's floor or ceiling."""
     revised_run: Ints
     """By series: the last run that changed the actuals up to its newest origin."""
     recombine_run: Ints
@@ -55,6 +57,7 @@ class Issued:
             steps=np.zeros(shape, np.int64),
             overtaken=np.zeros(shape, bool),
             published_otherwise=np.zeros(count, bool),
+            out_of_range=np.zeros(count, bool),
             revised_run=np.zeros(count, np.int64),
             recombine_run=np.zeros(count, np.int64),
             first_origin=np.full(count, AFTER_ALL),
@@ -103,6 +106,7 @@ def pending(plan: Plan, panel: Panel, issued: Issued, first: Stage, last: Stage)
         stages == Stage.FORECAST, issued.revised_run[:, None], issued.recombine_run[:, None]
     )
     outdated = at_newest & ((issued.run < changed_run) | ~np.isin(issued.steps, (0, plan.horizon)))
+    outdated |= at_newest & (issued.out_of_range & at_newest[:, -1])[:, None]
     outdated[:, count:] |= outdated[:, :count].any(axis=1, keepdims=True)
     outdated[:, -1] |= issued.published_otherwise
     replaces = (at_newest & outdated) | (issued.overtaken & (issued.origin <= newest[:, None]))

@@ -1,14 +1,17 @@
-"""The number that the business uses, with its intervals."""
+"""The number that the business uses, with its quantiles and intervals."""
 
 import numpy as np
 
 from forecomb_db.combiners.history import Fallback
 from forecomb_db.core.arrays import Floats, Ints, median_present
+from forecomb_db.engine.clean.shards import believed_targets
 from forecomb_db.engine.combine import Members
-from forecomb_db.engine.intervals import Calibration, Errors, normal_quantiles
-from forecomb_db.engine.limits import floors
+from forecomb_db.engine.distribution.errors import Record
+from forecomb_db.engine.distribution.predictive import Predictive
+from forecomb_db.engine.distribution.shapes import normal_quantiles
+from forecomb_db.engine.limits import Limits
 from forecomb_db.engine.pending import Due
-from forecomb_db.engine.shard import Codes, Issues, Publication, Shard
+from forecomb_db.engine.shard import DECILES, Codes, Issues, Publication, Shard
 from forecomb_db.job.plan import Plan
 
 USUAL_LEVELS = (80.0, 95.0)
@@ -19,40 +22,52 @@ def needs_members(plan: Plan) -> bool:
     return plan.intervals == "median" or plan.publish in plan.members
 
 
-def publish(plan: Plan, shard: Shard, due: Due, calibration: Calibration, issues: Issues) -> None:
+def publish(plan: Plan, shard: Shard, due: Due, issues: Issues) -> None:
     rows, method = shard.origins(due.published), plan.published_column
     if not len(rows):
         return
     points, fallbacks = shard.values[rows, : plan.horizon, method], shard.fallbacks[rows, : plan.horizon]
     if plan.publish in plan.members and np.isnan(points).any():
         _stand_in(Members.guarded(plan, shard), rows, points, fallbacks)
-    widths = Errors(shard, method, plan.horizon).widths(rows)
-    reach = widths[:, :, None] * calibration.at(shard.spans.periods[rows])
-    lower, upper = points[:, :, None] - reach, points[:, :, None] + reach
+    given, limits = ~np.isnan(points[:, 0]), Limits.of(plan, shard)
+    rows, points, fallbacks = rows[given], limits.clip(rows, points)[given], fallbacks[given]
+    if not len(rows):
+        return
+    predictive = Predictive(
+        plan, shard, Record.of(shard, believed_targets(plan, shard), method, plan.horizon), limits
+    )
+
+    edges = np.round([[0.5 - level / 200, 0.5 + level / 200] for level in plan.levels], 12).ravel()
+    probabilities = np.union1d(edges, plan.quantiles)
+    every = predictive.quantiles(rows, points, probabilities)
     if plan.intervals == "median":
-        for bounds, theirs in zip((lower, upper), _members_bounds(plan, shard, rows), strict=True):
-            np.copyto(bounds, theirs, where=~np.isnan(theirs))
-    lower = np.maximum(lower, shard.aligned(floors(plan, shard.panel))[rows, None, None])
-    numbers = np.empty((*points.shape, 1 + 2 * len(plan.levels)))
-    numbers[:, :, 0] = points
-    numbers[:, :, 1::2] = np.minimum.accumulate(np.minimum(lower, points[:, :, None]), axis=-1)
-    numbers[:, :, 2::2] = np.maximum.accumulate(np.maximum(upper, points[:, :, None]), axis=-1)
+        theirs = limits.clip(rows, _members_quantiles(plan, shard, rows, probabilities))
+        every = np.maximum.accumulate(np.where(np.isnan(theirs), every, theirs), axis=-1)
+    quantiles, bounds = (every[..., probabilities.searchsorted(own)] for own in (plan.quantiles, edges))
+    numbers = np.concatenate([points[..., None], bounds], axis=-1)
+    # An interval holds its forecast, even where the mean of rare sales lies above nearly all of their quantiles.
+    numbers[..., 1::2] = np.minimum(numbers[..., 1::2], points[..., None])
+    numbers[..., 2::2] = np.maximum(numbers[..., 2::2], points[..., None])
 
-    given = ~np.isnan(points[:, 0])
-    issues.publication = Publication(rows[given], numbers[given], fallbacks[given])
-    shard.publishers[rows[given]] = method
-    shard.published[rows] = np.nan
-    shard.published[rows, : plan.horizon, :5] = at_usual_levels(numbers, plan.levels)
+    newest = np.flatnonzero(~shard.replayed[rows] & (plan.horizon > 1))
+    totals = predictive.totals(rows[newest], points[newest], np.array(plan.quantiles))
+    issues.publication = Publication(rows, numbers, quantiles, fallbacks, newest, totals)
+    shard.publishers[rows], shard.published[rows] = method, np.nan
+    shard.published[rows, : plan.horizon] = for_scoring(numbers, plan.levels, quantiles, plan.quantiles)
 
 
-def at_usual_levels(numbers: Floats, levels: tuple[float, ...]) -> Floats:
-    """A publication's numbers as value, lo_80, hi_80, lo_95 and hi_95."""
-    usual = np.full((*numbers.shape[:-1], 5), np.nan)
+def for_scoring(
+    numbers: Floats, levels: tuple[float, ...], quantiles: Floats, probabilities: tuple[float, ...]
+) -> Floats:
+    """A publication as `Shard.published` holds it."""
+    usual = np.full((*numbers.shape[:-1], 5 + len(DECILES)), np.nan)
     usual[..., 0] = numbers[..., 0]
     for to, level in zip((1, 3), USUAL_LEVELS, strict=True):
         if level in levels:
             at = 1 + 2 * levels.index(level)
             usual[..., to : to + 2] = numbers[..., at : at + 2]
+    if probabilities:
+        usual[..., 5:] = quantiles[..., np.searchsorted(probabilities, DECILES)]
     return usual
 
 
@@ -65,10 +80,10 @@ def _stand_in(members: Members, rows: Ints, points: Floats, fallbacks: Codes) ->
     fallbacks[missing] = np.where(count, Fallback.MEAN_NO_FORECAST, Fallback.NAIVE_NO_MEMBER)[missing]
 
 
-def _members_bounds(plan: Plan, shard: Shard, rows: Ints) -> tuple[Floats, Floats]:
+def _members_quantiles(plan: Plan, shard: Shard, rows: Ints, probabilities: Floats) -> Floats:
+    """The median of the members' normal quantiles."""
     named = next((spec.members for spec in plan.combiners if spec.name == plan.publish), (plan.publish,))
     columns = [plan.members.index(name) for name in named]
     centres = shard.values[rows, : plan.horizon][:, :, None, columns]
     spreads = shard.spreads[rows, : plan.horizon][:, :, None, columns]
-    reaches = spreads * normal_quantiles(plan.levels)[:, None]
-    return median_present(centres - reaches), median_present(centres + reaches)
+    return median_present(centres + spreads * normal_quantiles(probabilities)[:, None])

@@ -1,7 +1,7 @@
 """How much history a job with a `[retention]` setting keeps."""
 
 from forecomb_db.engine import alerts
-from forecomb_db.engine.intervals import score_lookback
+from forecomb_db.engine.distribution import errors
 from forecomb_db.job.plan import Plan
 
 
@@ -10,7 +10,7 @@ def origins_kept(plan: Plan) -> int | None:
 
     Never fewer than weights, screening, intervals and alerts read, so pruning changes no later number.
     """
-    needs = [plan.retention, score_lookback(plan.horizon), alerts.lookback(plan.calendar)]
+    needs = [plan.retention, errors.lookback(plan), alerts.lookback(plan.calendar)]
     for spec in plan.combiners:
         needs += [spec.lookback(plan.horizon), spec.job_lookback(plan.horizon)]
     return None if None in needs else max(need or 0 for need in needs)

@@ -1,4 +1,4 @@
-"""The series that speak for a whole job: in screening, shared weights and interval calibration."""
+"""The series that speak for a whole job: in screening and shared weights."""
 
 from collections.abc import Sequence
 
@@ -11,13 +11,13 @@ LARGEST_SAMPLE = 2000
 MOST_STEPS_IN_SAMPLE = 24_000
 
 
-def job_sample(names: Sequence[str], starts: Ints, horizon: int, largest: int = LARGEST_SAMPLE) -> Ints:
+def job_sample(names: Sequence[str], starts: Ints, horizon: int) -> Ints:
     """Positions of the sampled series: all of a small job, a bounded share of a large one.
 
     Whether a series is in depends only on the series that had started by its own start, so a later arrival
     never changes what an earlier origin saw.
     """
-    size = min(largest, MOST_STEPS_IN_SAMPLE // horizon)
+    size = min(LARGEST_SAMPLE, MOST_STEPS_IN_SAMPLE // horizon)
     started = np.searchsorted(np.sort(starts), starts, side="right")
     draws = np.array([stable_hash("sample", name) for name in names]) / 2.0**63
     return np.flatnonzero(draws * started < size)
@@ -25,8 +25,3 @@ def job_sample(names: Sequence[str], starts: Ints, horizon: int, largest: int = 
 
 def uses_job_errors(plan: Plan) -> bool:
     return any(spec.uses_job_errors for spec in plan.combiners)
-
-
-def methods_sampled(plan: Plan) -> list[str]:
-    """Those whose forecasts of the sample are read."""
-    return [plan.publish, *(plan.members if uses_job_errors(plan) else ())]

@@ -130,7 +130,13 @@ class Publication:
     rows: Ints
     numbers: Floats
     """Row × step × (the point, then the lower and the upper bound at each level)."""
+    quantiles: Floats
+    """Row × step × the plan's quantiles."""
     fallbacks: Codes
+    newest: Ints
+    """The places in `rows` of the newest origins, if the horizon is over 1."""
+    totals: Floats
+    """For each of those: number of steps × the plan's quantiles."""
 
 
 @dataclass

@@ -1,16 +1,18 @@
 """What a job gets for the keys that it leaves out. docs/accuracy.md gives the evidence."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from forecomb_db.combiners.auto import Auto
 from forecomb_db.job.spec import Method
 
 TBATS: Method = {"method": "tbats", "average": True, "quick": True}
-USUAL_MODELS: list[Method] = ["es", "arima", TBATS, "theta", "pooled"]
-DAILY_MODELS: list[Method] = ["es", {"method": "arima", "quick": True}, TBATS, "theta", "pooled"]
+SLOW: dict[str, Any] = {"method": "slow", "intermittent_only": True}
+USUAL_MODELS: list[Method] = ["es", "arima", TBATS, "theta", "pooled", SLOW]
+DAILY_MODELS: list[Method] = ["es", {"method": "arima", "quick": True}, TBATS, "theta", "pooled", SLOW]
 YEARLY_MODELS: list[Method] = [TBATS, "theta", "pooled"]
-WITHIN_DAY_MODELS: list[Method] = ["arima", TBATS, {"method": "snaive", "season": "longest"}, "pooled"]
 DRIVER_MODELS: list[Method] = ["regression", "boosted"]
+WITHIN_DAY_MODELS: list[Method] = ["arima", TBATS, {"method": "snaive", "season": "longest"}, "pooled", SLOW]
 # One more period barely moves the parameters of a long series.
 REFIT_EVERY = {"yearly": 1, "quarterly": 1, "monthly": 6, "weekly": 13, "daily": 14, "business_daily": 10}
 SEARCH_EVERY = {"yearly": 24, "quarterly": 24, "monthly": 48, "weekly": 26, "daily": 91, "business_daily": 65}
@@ -30,6 +32,12 @@ class Defaults:
     search_every: int
     max_train: dict[str, int]
     """By method. One that is not here sees the whole history."""
+
+    def aimed_at(self, point: str) -> list[Method]:
+        """The models, for a job with this `point`."""
+        return [
+            SLOW | {"median": True} if model == SLOW and point == "median" else model for model in self.models
+        ]
 
 
 def defaults_for(frequency: str, seasons: tuple[float, ...], horizon: int, driven: bool = False) -> Defaults:

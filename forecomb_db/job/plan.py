@@ -9,6 +9,7 @@ from typing import Any
 
 from pydantic import ConfigDict, StrictBool
 
+from forecomb_db.combiners.auto import Auto
 from forecomb_db.combiners.spec import CombinerSpec, parse_combiner
 from forecomb_db.core.arrays import Floats, stable_hash
 from forecomb_db.core.calendar import Calendar
@@ -81,6 +82,9 @@ class Plan:
     publish: str
     levels: tuple[float, ...]
     intervals: str
+    point: str
+    quantiles: tuple[float, ...]
+    """Rising, with the deciles."""
     min_train: int
     backfill: int | None
     """None replays every origin."""
@@ -91,6 +95,8 @@ class Plan:
     ignore: tuple[Ignored, ...]
     guard: bool
     nonnegative: bool | None
+    floor: float | None
+    ceiling: float | None
     zero_run: int
     scale_lag: int
     retention: int | None
@@ -160,12 +166,16 @@ class Plan:
                 **self.cleaning,
                 "guard": self.guard,
                 "nonnegative": "auto" if self.nonnegative is None else self.nonnegative,
+                "floor": self.floor,
+                "ceiling": self.ceiling,
             },
             "combine": {
                 "combiners": [combiner.definition() for combiner in self.combiners],
                 "publish": self.publish,
                 "levels": list(self.levels),
                 "intervals": self.intervals,
+                "point": self.point,
+                "quantiles": list(self.quantiles),
             },
             "score": {"mase_lag": self.scale_lag},
             "retention": self.retention and {"periods": self.retention},
@@ -228,17 +238,25 @@ def _refuse_shared_names(job: JobSpec, names: Sequence[str]) -> None:
             raise InputError(f"job {job.name!r}: two methods are called {name!r}. Give one another `name`.")
 
 
+def _aimed(spec: CombinerSpec, point: str) -> CombinerSpec:
+    if isinstance(spec.combiner, Auto) and point != "auto":
+        return replace(spec, combiner=spec.combiner.model_copy(update={"point": point}))
+    return spec
+
+
 def _resolve(job: JobSpec, calendar: Calendar, externals: Sequence[str]) -> Plan:
     seasons = _seasons(job, calendar)
     driven = bool(job.source.regressors or job.regressors or job.holidays)
     usual, forecast = defaults_for(calendar.nearest_frequency, seasons, job.horizon, driven), job.forecast
     nonnegative = None if forecast.nonnegative == "auto" else forecast.nonnegative
+    if forecast.floor is not None:
+        nonnegative = forecast.floor >= 0
     # Named models are refitted at every origin, so that they can be checked against R.
     refit_every = forecast.refit_every or (usual.refit_every if forecast.models is None else 1)
     search_every = forecast.search_every or (usual.search_every if forecast.models is None else SEARCH_EVERY)
     max_train = usual.max_train if forecast.models is None else {}
-    models = []
-    for entry in map(_model_entry, usual.models if forecast.models is None else forecast.models):
+    models, entries = [], usual.aimed_at(job.combine.point)
+    for entry in map(_model_entry, entries if forecast.models is None else forecast.models):
         replay = Replay(
             make_model(entry.method, entry.model_extra),
             job.horizon,
@@ -264,7 +282,7 @@ def _resolve(job: JobSpec, calendar: Calendar, externals: Sequence[str]) -> Plan
         )
     _refuse_shared_names(job, members)
     entries = usual.combiners if job.combine.combiners is None else job.combine.combiners
-    combiners = tuple(parse_combiner(entry, members) for entry in entries)
+    combiners = tuple(_aimed(parse_combiner(entry, members), job.combine.point) for entry in entries)
     names = [*(combiner.name for combiner in combiners), *members]
     _refuse_shared_names(job, names)
     publish = job.combine.publish or names[0]
@@ -284,6 +302,10 @@ def _resolve(job: JobSpec, calendar: Calendar, externals: Sequence[str]) -> Plan
         publish=publish,
         levels=tuple(sorted(set(map(float, job.combine.levels)))),
         intervals=job.combine.intervals,
+        point=job.combine.point,
+        quantiles=tuple(
+            sorted({round(p, 12) for p in (*job.combine.quantiles, *(at / 10 for at in range(1, 10)))})
+        ),
         min_train=forecast.min_train or usual.min_train,
         backfill=None if backfill == "all" else backfill,
         periods_listed=job.calendar is not None,
@@ -294,6 +316,8 @@ def _resolve(job: JobSpec, calendar: Calendar, externals: Sequence[str]) -> Plan
         ignore=tuple(Ignored.of(span, calendar) for span in forecast.ignore),
         guard=forecast.guard,
         nonnegative=nonnegative,
+        floor=forecast.floor,
+        ceiling=forecast.ceiling,
         zero_run=zero_run_of(job, calendar),
         scale_lag=(round(seasons[0]) if seasons else 1) if lag == "season" else lag,
         retention=job.retention.periods if job.retention else None,

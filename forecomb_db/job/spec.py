@@ -43,6 +43,14 @@ class ForecastSpec(Options):
     ignore: list[IgnoreSpec] = Field(default_factory=list)
     guard: StrictBool = True
     nonnegative: StrictBool | Literal["auto"] = "auto"
+    floor: Annotated[float, Field(strict=True)] | None = None
+    ceiling: Annotated[float, Field(strict=True)] | None = None
+
+    @model_validator(mode="after")
+    def _rising_limits(self) -> Self:
+        if self.floor is not None and self.ceiling is not None and self.floor >= self.ceiling:
+            raise ValueError(f"floor ({self.floor:g}) should be below ceiling ({self.ceiling:g})")
+        return self
 
 
 class CombineSpec(Options):
@@ -50,6 +58,15 @@ class CombineSpec(Options):
     publish: str | None = None
     levels: list[Annotated[float, Field(strict=True, ge=1, lt=100)]] = Field(default=[80, 95], max_length=20)
     intervals: Literal["conformal", "median"] = "conformal"
+    point: Literal["auto", "median", "mean"] = "auto"
+    quantiles: list[Annotated[float, Field(strict=True, ge=0.001, le=0.999)]] = Field(
+        default=[], max_length=99
+    )
+
+
+def quantile_name(probability: float) -> str:
+    """Its column in a table: q10, or q97.5."""
+    return f"q{100 * probability:.10g}"
 
 
 class ScoreSpec(Options):

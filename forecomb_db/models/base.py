@@ -17,6 +17,10 @@ class Unsuitable(Exception):
     """The model sits this series out at this origin. The message says why, and is stored as a problem."""
 
 
+NOT_NEEDED = "is meant for another kind of series"
+"""The one message of `Unsuitable` that is no problem."""
+
+
 @dataclass(frozen=True, slots=True)
 class Task:
     """One series at one origin."""

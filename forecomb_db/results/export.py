@@ -13,9 +13,11 @@ from typing import Any, BinaryIO, Literal
 from forecomb_db.core.output import replacing
 from forecomb_db.core.spreadsheet import as_text
 from forecomb_db.errors import InputError
-from forecomb_db.results.report.results import Results, latest_forecasts, opened_results
+from forecomb_db.job.spec import quantile_name
+from forecomb_db.results.report.results import THIS_SERIES, Results, latest_forecasts, opened_results
 
 BATCH_ROWS = 50_000
+DECILES = 9
 SHEET_ROWS = 1_048_576
 CELL_CHARACTERS = 32_767
 FIRST_EXCEL_DAY = date(1900, 3, 1)
@@ -32,17 +34,24 @@ class Column:
     expression: str
 
 
-def export_forecasts(url: str, job: str, path: Path) -> int:
+def export_forecasts(url: str, job: str, path: Path, *, quantiles: bool = False) -> int:
     """Write the file in the format that its name ends in, and return the number of forecasts."""
     write = _WRITERS.get(path.suffix.lower())
     if write is None:
         raise InputError(f"cannot export to {path}: its name should end in .csv, .xlsx or .parquet")
     with replacing(path) as file, opened_results(url, job) as results:
-        columns = _columns(results)
+        columns = _columns(results, quantiles)
         statement = f"""
             select {", ".join(column.expression for column in columns)}
             from (select * from series where job = %s order by series) s
-            cross join lateral ({latest_forecasts(results.levels)} offset 0) latest
+            cross join lateral (
+                with newest as ({latest_forecasts(results.levels)})
+                select * from newest left join (
+                    select step, array_agg(value order by quantile) as quantiles from quantiles
+                    where {THIS_SERIES} and origin = (select max(origin) from newest) group by step
+                ) distribution using (step)
+                offset 0
+            ) latest
             order by s.series, step"""
         with results.connection.cursor("export", binary=True) as cursor:
             cursor.execute(statement, [job])
@@ -50,10 +59,13 @@ def export_forecasts(url: str, job: str, path: Path) -> int:
             return cursor.rownumber or 0
 
 
-def _columns(results: Results) -> list[Column]:
+def _columns(results: Results, quantiles: bool) -> list[Column]:
     period: Kind = "time" if results.frequency.endswith(("hourly", "min")) else "date"
     cast = "::date" if period == "date" else ""
     bounds = [f"{side}_{level:g}" for level in results.levels for side in ("lo", "hi")]
+    probabilities = results.definition["combine"].get("quantiles", [])
+    # A file keeps its columns unless the job, or the command, asks for quantiles.
+    probabilities = probabilities if quantiles or len(probabilities) > DECILES else []
     own = [
         Column("period", period, f"period{cast}"),
         Column("value", "number", "value"),
@@ -63,6 +75,10 @@ def _columns(results: Results) -> list[Column]:
         Column("method", "text", "method"),
         Column("fallback", "text", "fallback"),
         Column("issued_at", "time", "date_trunc('second', issued_at at time zone 'UTC')"),
+        *(
+            Column(quantile_name(each), "number", f"quantiles[{at}]")
+            for at, each in enumerate(probabilities, 1)
+        ),
     ]
     keys = _key_columns(results)
     taken = {key.name.casefold() for key in keys}

@@ -1,26 +1,36 @@
 """A first run on a panel, with no store. `backtest` and the benchmarks build on it."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from forecomb_db.core.arrays import Ints
+from forecomb_db.core.arrays import Floats, Ints
 from forecomb_db.core.panel import Panel
 from forecomb_db.core.progress import Progress
 from forecomb_db.core.series import each_series
 from forecomb_db.core.spans import AFTER_ALL
-from forecomb_db.engine.advance import JobWide, advance, job_calibration, job_errors
-from forecomb_db.engine.intervals import SAMPLE_SERIES
+from forecomb_db.engine.advance import JobWide, advance, job_errors
+from forecomb_db.engine.alerts import Alert
 from forecomb_db.engine.learn import Checkpoints, Learnt, learners
 from forecomb_db.engine.pending import Due, Issued, Stage, backfill_start, pending
-from forecomb_db.engine.sample import LARGEST_SAMPLE, job_sample, uses_job_errors
+from forecomb_db.engine.sample import job_sample, uses_job_errors
 from forecomb_db.engine.score import Sums
 from forecomb_db.engine.shard import Publication, Shard
 from forecomb_db.job.plan import Plan
 from forecomb_db.runner.families import families_of
 from forecomb_db.runner.workers import Batch, Workers, make_batches, series_weights
+
+
+class Externals(NamedTuple):
+    """One external method's forecasts. Series are places in the panel."""
+
+    series: Ints
+    origins: Ints
+    periods: Ints
+    values: Floats
 
 
 @dataclass
@@ -34,11 +44,19 @@ class Part:
     """By method and kind."""
     publication: Publication | None = None
     sums: Sums | None = None
+    alerts: list[Alert] = field(default_factory=list)
 
 
-def first_run(plan: Plan, panel: Panel, workers: Workers, last: Stage) -> list[Part]:
+def first_run(
+    plan: Plan, panel: Panel, workers: Workers, last: Stage, externals: Mapping[str, Externals] | None = None
+) -> list[Part]:
     """The panel's shards, in order, after the stages up to `last`."""
-    starts = backfill_start(plan, panel)
+    externals = externals or {}
+    starts = backfill_start(plan, panel) if plan.models else panel.newest.copy()
+    for given in externals.values():
+        np.minimum.at(
+            starts, given.series, np.maximum(given.origins, panel.spans.starts[given.series] - plan.horizon)
+        )
     weights = series_weights(panel.newest - starts, np.diff(panel.spans.offsets), plan.horizon)
     workers.prepare(families_of(plan, panel.spans.size))
     workers.expect(weights.sum())
@@ -46,9 +64,11 @@ def first_run(plan: Plan, panel: Panel, workers: Workers, last: Stage) -> list[P
         Part(series, Shard.empty(panel.take(series), starts[series], plan.horizon, len(plan.methods)))
         for series in (batch.content for batch in make_batches(np.arange(len(panel)), weights, workers.count))
     ]
+    for part in parts:
+        _add_externals(plan, part, externals)
 
-    def sample(largest: int) -> Iterator[Shard]:
-        chosen = job_sample(panel.names, panel.spans.starts, plan.horizon, largest)
+    def sample() -> Iterator[Shard]:
+        chosen = job_sample(panel.names, panel.spans.starts, plan.horizon)
         for part in parts:
             if len(own := np.flatnonzero(np.isin(part.series, chosen))):
                 yield part.shard.take(own)
@@ -65,13 +85,29 @@ def first_run(plan: Plan, panel: Panel, workers: Workers, last: Stage) -> list[P
     job = JobWide(workers.call(_learn, plan, panel, starts))
     if uses_job_errors(plan) and last >= Stage.COMBINE:
         through(Stage.FORECAST, Stage.FORECAST, job)
-        through(Stage.COMBINE, Stage.COMBINE, JobWide(errors=job_errors(plan, sample(LARGEST_SAMPLE))))
+        through(Stage.COMBINE, last, replace(job, errors=job_errors(plan, sample())))
     else:
-        through(Stage.FORECAST, min(last, Stage.COMBINE), job)
-    if last >= Stage.PUBLISH:
-        calibration = job_calibration(plan, sample(SAMPLE_SERIES), starts, panel.newest)
-        through(Stage.PUBLISH, last, JobWide(calibration=calibration))
+        through(Stage.FORECAST, last, job)
     return parts
+
+
+def _add_externals(plan: Plan, part: Part, externals: Mapping[str, Externals]) -> None:
+    shard = part.shard
+    for name, given in externals.items():
+        series, steps = (
+            part.series.searchsorted(given.series) % len(part.series),
+            given.periods - given.origins - 1,
+        )
+        own = (
+            (part.series[series] == given.series)
+            & shard.spans.holds(series, given.origins)
+            & (steps < plan.horizon)
+        )
+        rows, column = shard.spans.rows(series[own], given.origins[own]), plan.methods.index(name)
+        shard.values[rows, steps[own], column], shard.backfilled[rows, column] = (
+            given.values[own],
+            shard.replayed[rows],
+        )
 
 
 def _learn(plan: Plan, panel: Panel, starts: Ints) -> Learnt:
@@ -89,17 +125,18 @@ def _learn(plan: Plan, panel: Panel, starts: Ints) -> Learnt:
 
 def _advance(plan: Plan, part: Part, stages: tuple[Stage, Stage, JobWide]) -> Part:
     (first, last, job), shard = stages, part.shard
-    due = _due(plan, shard.panel, first, last)
+    due = _due(plan, shard, first, last)
     result = advance(plan, shard, due, job, Sums.zeros(shard) if last == Stage.SCORE else None)
     shard.states.clear()
     problems = Counter((plan.methods[problem.method], problem.kind) for problem in result.issues.problems)
-    sums = result.scores.sums if result.scores else None
-    return Part(part.series, shard, part.problems + problems, result.issues.publication, sums)
+    sums, alerts = (result.scores.sums, result.scores.alerts) if result.scores else (None, [])
+    return Part(part.series, shard, part.problems + problems, result.issues.publication, sums, alerts)
 
 
-def _due(plan: Plan, panel: Panel, first: Stage, last: Stage) -> Due:
+def _due(plan: Plan, shard: Shard, first: Stage, last: Stage) -> Due:
     """These stages' share of a first run."""
-    due = pending(plan, panel, Issued.nothing(plan, len(panel)), Stage.FORECAST, Stage.SCORE)
+    issued = replace(Issued.nothing(plan, len(shard.panel)), first_origin=shard.spans.starts)
+    due = pending(plan, shard.panel, issued, Stage.FORECAST, Stage.SCORE)
     firsts = {Stage.FORECAST: "models", Stage.COMBINE: "combiners", Stage.PUBLISH: "published"}
     others = [name for stage, name in firsts.items() if not first <= stage <= last]
     return replace(due, **{name: np.full_like(getattr(due, name), AFTER_ALL) for name in others})

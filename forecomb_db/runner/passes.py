@@ -1,7 +1,7 @@
 """Take a job's unfinished series through the stages, a shard at a time.
 
-The usual run is one pass. Intervals and job-wide weights learn from the earlier forecasts of a sample of series,
-so in a first run or a catch-up the sample goes ahead, as far as it must.
+A run is one pass. Only job-wide weights and screening need more: they learn from the earlier forecasts of a sample
+of series, so in a first run or a catch-up the models go through that sample first.
 """
 
 import logging
@@ -14,8 +14,8 @@ import numpy as np
 from forecomb_db.core.arrays import Ints
 from forecomb_db.core.progress import Progress
 from forecomb_db.core.spans import BEFORE_ALL
-from forecomb_db.engine.advance import JobWide, job_calibration, job_errors
-from forecomb_db.engine.intervals import SAMPLE_SERIES, score_lookback
+from forecomb_db.engine.advance import JobWide, job_errors
+from forecomb_db.engine.alerts import shares_warning
 from forecomb_db.engine.learn import learners
 from forecomb_db.engine.pending import Stage
 from forecomb_db.engine.retention import origins_kept
@@ -29,7 +29,7 @@ from forecomb_db.store.context import Run
 from forecomb_db.store.leaderboard import total_leaderboard
 from forecomb_db.store.lock import guarded_transaction
 from forecomb_db.store.progress import Unfinished, read_unfinished
-from forecomb_db.store.queries import query
+from forecomb_db.store.queries import query, row
 from forecomb_db.store.reading import JobSeries, read_job_series, read_sample
 from forecomb_db.store.upkeep import keep_up
 
@@ -37,21 +37,6 @@ log = logging.getLogger(__name__)
 
 MOST_WORKERS_LOST = 3
 STAGE_SECONDS = ("forecast_seconds", "combine_seconds", "score_seconds")
-
-
-@dataclass(frozen=True)
-class Samples:
-    every: JobSeries
-    for_intervals: Ints
-    for_errors: Ints
-    """Empty unless a combiner learns from the job's errors. Both are places in `every`."""
-
-    @property
-    def ids(self) -> Ints:
-        return self.every.ids[np.union1d(self.for_intervals, self.for_errors)]
-
-    def reaching(self, places: Ints, origin: int) -> Ints:
-        return np.sort(self.every.ids[places[self.every.newest[places] >= origin]])
 
 
 @dataclass
@@ -68,7 +53,7 @@ class Passes:
                 observations = (unfinished.newest - unfinished.first_periods + 1).sum()
                 self.workers.prepare(families_of(self.run.plan, observations))
             self.workers.expect(self._weights(unfinished).sum())
-            if self._advance_samples(unfinished, first, last):
+            if first == Stage.FORECAST < last and self._forecast_sample(unfinished):
                 unfinished = read_unfinished(self.run, last)
             self._pass(unfinished, first, last)
         if last == Stage.SCORE:
@@ -77,26 +62,22 @@ class Passes:
             keep_up(self.run.url)
 
     @cached_property
-    def _samples(self) -> Samples:
-        every, plan = read_job_series(self.run), self.run.plan
-        for_intervals = job_sample(every.names, every.starts, plan.horizon, SAMPLE_SERIES)
-        for_errors = (
-            job_sample(every.names, every.starts, plan.horizon)
-            if uses_job_errors(plan)
-            else for_intervals[:0]
-        )
-        return Samples(every, for_intervals, for_errors)
+    def _every(self) -> JobSeries:
+        return read_job_series(self.run)
 
-    def _advance_samples(self, unfinished: Unfinished, first: Stage, last: Stage) -> bool:
+    @cached_property
+    def _sample(self) -> Ints:
+        """Places in `_every`; none unless a combiner learns from the job's errors."""
+        every, plan = self._every, self.run.plan
+        return job_sample(every.names, every.starts, plan.horizon) if uses_job_errors(plan) else every.ids[:0]
+
+    def _forecast_sample(self, unfinished: Unfinished) -> bool:
         """A forecast at the newest origin has no error yet, so only a series with earlier ones due must go ahead."""
-        behind = unfinished.only(unfinished.done_through + 1 < unfinished.newest)
-        samples, advanced = self._samples, False
-        for stage, sample in ((Stage.FORECAST, samples.for_errors), (Stage.COMBINE, samples.for_intervals)):
-            needed = behind.only(np.isin(behind.ids, samples.every.ids[sample]) & (behind.stages < stage))
-            if first <= stage < last and len(needed.ids):
-                self._pass(needed, first, stage)
-                advanced = True
-        return advanced
+        behind = (unfinished.done_through + 1 < unfinished.newest) & (unfinished.stages < Stage.FORECAST)
+        needed = unfinished.only(behind & np.isin(unfinished.ids, self._every.ids[self._sample]))
+        if len(needed.ids):
+            self._pass(needed, Stage.FORECAST, Stage.FORECAST)
+        return len(needed.ids) > 0
 
     def _pass(self, series: Unfinished, first: Stage, last: Stage) -> None:
         started, done = time.monotonic(), Tally()
@@ -106,7 +87,9 @@ class Passes:
             while len(series.ids):
                 progress.advance(0)
                 try:
-                    stages = self.workers.call(prepare, self.run, self._samples, series, first, last)
+                    stages = self.workers.call(
+                        prepare, self.run, self._every, self._sample, series, first, last
+                    )
                     batches = make_batches(series.ids, self._weights(series), self.workers.count)
                     for batch, tally in self.workers.map(process, self.run, batches, stages):
                         done.add(tally)
@@ -148,31 +131,24 @@ class Passes:
                 return
             total_leaderboard(connection, run.job_id)
             query(connection, "note_missing", zero=run.plan.zero_run > 0, **marks)
+            if shares := row(connection, "count_alerts", kind="ceiling", **marks)[0]:
+                log.warning("%s", shares_warning(shares))
             if kept is not None:
                 query(connection, "prune_retained", kept=kept, **marks)
             elif run.plan.retention:
                 log.warning("Nothing is pruned, since a combiner of this job learns from the whole history.")
 
 
-def prepare(run: Run, samples: Samples, series: Unfinished, first: Stage, last: Stage) -> Pass:
+def prepare(run: Run, every: JobSeries, sample: Ints, series: Unfinished, first: Stage, last: Stage) -> Pass:
     """Read, or train, what the shards of a pass share."""
-    plan, learnt, errors, calibration = run.plan, {}, None, None
+    plan, learnt, errors = run.plan, {}, None
     if first < Stage.SCORE:
-        learnt = {model.name: learn_for(run, model, samples.every, series.ids) for model in learners(plan)}
+        learnt = {model.name: learn_for(run, model, every, series.ids) for model in learners(plan)}
     if first <= Stage.COMBINE <= last and uses_job_errors(plan):
         lookbacks = [spec.job_lookback(plan.horizon) for spec in plan.combiners]
         # A new combiner is backfilled from its members' first origin, which no stamp records.
         earliest = int(series.done_through.min())
         origin = BEFORE_ALL if None in lookbacks else earliest - max(lookback or 0 for lookback in lookbacks)
-        ids = samples.reaching(samples.for_errors, origin)
-        errors = job_errors(plan, read_sample(run, ids, slice(len(plan.members)), origin))
-    if first <= Stage.PUBLISH <= last:
-        origin, column = (
-            int(series.first_published.min()) - score_lookback(plan.horizon),
-            plan.published_column,
-        )
-        sample = read_sample(
-            run, samples.reaching(samples.for_intervals, origin), slice(column, column + 1), origin
-        )
-        calibration = job_calibration(plan, sample, series.first_published, series.newest)
-    return Pass(first, last, JobWide(learnt, errors, calibration), samples.ids)
+        ids = np.sort(every.ids[sample[every.newest[sample] >= origin]])
+        errors = job_errors(plan, read_sample(run, ids, origin))
+    return Pass(first, last, JobWide(learnt, errors), every.ids[sample])

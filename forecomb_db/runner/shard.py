@@ -12,7 +12,6 @@ from forecomb_db.engine import alerts
 from forecomb_db.engine.advance import JobWide, Result, advance, first_due, first_scored, origins_read
 from forecomb_db.engine.clean.cleaned import count_cleaned
 from forecomb_db.engine.pending import Due, Stage, pending
-from forecomb_db.engine.sample import methods_sampled
 from forecomb_db.engine.score import Sums
 from forecomb_db.engine.shard import Shard
 from forecomb_db.store.connection import Connection, transaction
@@ -127,7 +126,7 @@ def _write(connection: Connection, run: Run, loaded: _Loaded, result: Result, st
         return
     write_scores(connection, run, ids, shard, due, result.scores)
     if (due.kept_from > BEFORE_ALL).any():
-        retained = {"sample": stages.sample.tolist(), "methods": run.ids(methods_sampled(run.plan))}
+        retained = {"sample": stages.sample.tolist(), "methods": run.ids(run.plan.members)}
         query(connection, "prune", series=ids.tolist(), origins=due.kept_from.tolist(), **retained)
 
 

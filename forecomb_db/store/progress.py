@@ -14,6 +14,7 @@ from forecomb_db.store.connection import Connection, transaction
 from forecomb_db.store.context import Run
 from forecomb_db.store.queries import query
 from forecomb_db.store.states import checked
+from forecomb_db.store.writing import stored_probabilities
 
 
 @dataclass(frozen=True)
@@ -80,13 +81,17 @@ def read_marks(connection: Connection, run: Run, ids: Ints, panel: Panel) -> Mar
         combiners=run.columns[len(plan.members) : len(plan.methods)].tolist(),
         published=run.method_ids[plan.publish],
         levels=list(plan.levels),
+        probabilities=stored_probabilities(plan),
+        floor=plan.floor,
+        ceiling=plan.ceiling,
         **given,
     ).fetchall()
-    series, places, *found, overtaken, otherwise = np.array(last, np.int64).reshape(-1, 7).T
+    series, places, *found, overtaken, otherwise, outside = np.array(last, np.int64).reshape(-1, 8).T
     cells = series, len(plan.models) + places
     issued.origin[cells], issued.run[cells], issued.steps[cells] = found
     issued.overtaken[cells] = overtaken
     issued.published_otherwise[series[otherwise > 0]] = True
+    issued.out_of_range[series[outside > 0]] = True
     return Marks(issued, _read_states(connection, run, ids, panel, issued), changed_runs)
 
 

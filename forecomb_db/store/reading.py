@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from forecomb_db.core.arrays import Ints
 from forecomb_db.core.panel import Panel
 from forecomb_db.core.spans import AFTER_ALL, BEFORE_ALL, Spans
-from forecomb_db.engine.publish import USUAL_LEVELS, at_usual_levels
+from forecomb_db.engine.publish import USUAL_LEVELS, for_scoring
 from forecomb_db.engine.score import Sums
-from forecomb_db.engine.shard import Shard
+from forecomb_db.engine.shard import DECILES, Shard
 from forecomb_db.store.binary import Layout, array_layout
 from forecomb_db.store.connection import Connection, transaction
 from forecomb_db.store.context import Run
@@ -87,13 +87,13 @@ def read_shard(
     return shard
 
 
-def read_sample(run: Run, ids: Ints, columns: slice, first_origin: int) -> Iterator[Shard]:
-    """These methods' forecasts of the series that speak for the job, from `first_origin` on."""
+def read_sample(run: Run, ids: Ints, first_origin: int) -> Iterator[Shard]:
+    """The members' forecasts of the series that speak for the job, from `first_origin` on."""
     with transaction(run.url, read_only=True) as connection:
         for first in range(0, len(ids), SAMPLE_CHUNK):
             chunk = ids[first : first + SAMPLE_CHUNK]
-            panel, firsts = read_panel(connection, run, chunk), np.full((len(chunk), columns.stop), AFTER_ALL)
-            firsts[:, columns] = max(first_origin, BEFORE_ALL)
+            panel = read_panel(connection, run, chunk)
+            firsts = np.full((len(chunk), len(run.plan.members)), max(first_origin, BEFORE_ALL))
             yield read_shard(connection, run, chunk, panel, firsts, panel.newest, retained=True)
 
 
@@ -109,13 +109,21 @@ def read_fallbacks(connection: Connection, run: Run, ids: Ints, shard: Shard, fi
 def read_published(connection: Connection, run: Run, ids: Ints, shard: Shard, firsts: Ints) -> None:
     """Whole publications from each series' first origin on, and one-step values at the shard's earlier rows."""
     given = {"series": ids.tolist(), "firsts": firsts.tolist()}
-    for stored_levels, steps, packed in query(connection, "published", **given):
+    for stored_levels, stored_probabilities, has_quantiles, steps, packed in query(
+        connection, "published", **given
+    ):
         levels = USUAL_LEVELS if stored_levels is None else tuple(stored_levels)
-        numbers = array_layout("f8", (steps, 1 + 2 * len(levels)))
-        layout = [("place", ">i4"), ("origin", ">i4"), ("method", ">i4"), ("numbers", numbers)]
+        probabilities = tuple(stored_probabilities or DECILES) if has_quantiles else ()
+        widths = {"numbers": 1 + 2 * len(levels)} | (
+            {"quantiles": len(probabilities)} if has_quantiles else {}
+        )
+        layout: list[Any] = [("place", ">i4"), ("origin", ">i4"), ("method", ">i4")]
+        layout += [(name, array_layout("f8", (steps, width))) for name, width in widths.items()]
         records, rows = _within(shard.spans, np.frombuffer(packed, layout))
+        numbers = records["numbers"]["elements"]["number"]
+        quantiles = records["quantiles"]["elements"]["number"] if has_quantiles else numbers[..., :0]
         shard.publishers[rows] = run.columns_of(records["method"])
-        shard.published[rows, :steps, :5] = at_usual_levels(records["numbers"]["elements"]["number"], levels)
+        shard.published[rows, :steps] = for_scoring(numbers, levels, quantiles, probabilities)
     earlier = {"series": given["series"], "firsts": shard.spans.starts.tolist(), "ends": given["firsts"]}
     (packed,) = row(connection, "published_points", **earlier)
     records, rows = _within(shard.spans, np.frombuffer(packed or b"", _POINT))

@@ -209,7 +209,7 @@ forecasts = Table(
     PrimaryKeyConstraint("series_id", "method_id", "origin"),
 )
 superseded_forecasts = _superseded(forecasts)
-# Pruned forecasts of the job's sample, which a series that lags still needs for its intervals and weights.
+# Pruned forecasts of the job's sample, which a series that lags still needs for its job-wide weights.
 retained_forecasts = Table(
     "retained_forecasts",
     metadata,
@@ -226,9 +226,20 @@ published = Table(
     *_required(ARRAY(Double), "numbers"),
     Column("levels", ARRAY(Double)),
     Column("fallbacks", ARRAY(SmallInteger)),
+    # For each step, the quantile at each probability. NULL probabilities are the deciles. Format 1 had neither.
+    *_optional(ARRAY(Double), "quantiles", "probabilities"),
     PrimaryKeyConstraint("series_id", "origin"),
 )
 superseded_published = _superseded(published)
+
+# For each series' last publication: the same quantiles of the total of two steps, of three, and so on.
+totals = Table(
+    "totals",
+    metadata,
+    *_required(Integer, "series_id", "origin", "run_id"),
+    *_required(ARRAY(Double), "quantiles"),
+    PrimaryKeyConstraint("series_id"),
+)
 
 model_states = Table(
     "model_states",

@@ -29,6 +29,8 @@ _ORDER = (
     "origin",
     "period",
     "step",
+    "steps",
+    "quantile",
     "member",
     "level",
     "run_id",

@@ -11,7 +11,8 @@ from forecomb_db.combiners.history import Combined
 from forecomb_db.core.arrays import Ints, equal_rows
 from forecomb_db.engine.pending import Due
 from forecomb_db.engine.publish import USUAL_LEVELS
-from forecomb_db.engine.shard import Issues, Publication, Shard
+from forecomb_db.engine.shard import DECILES, Issues, Publication, Shard
+from forecomb_db.job.plan import Plan
 from forecomb_db.store.bulk import copy_columns, copy_rows
 from forecomb_db.store.cleanings import write_cleanings
 from forecomb_db.store.connection import Connection
@@ -25,6 +26,11 @@ _ISSUE = {"series_id": "int4", "method_id": "int4", "origin": "int4", "run_id": 
 _PROBLEM = _ISSUE | {"kind": "text", "message": "text"}
 _STATE = _ISSUE | {"fingerprint": "int8", "first_origin": "int4"}
 _STATE |= {"searched": "int4", "refitted": "int4", "state": "bytea", "seen": "bytea"}
+
+
+def stored_probabilities(plan: Plan) -> list[float] | None:
+    """None stands for the deciles alone."""
+    return list(plan.quantiles) if len(plan.quantiles) > len(DECILES) else None
 
 
 @dataclass(frozen=True)
@@ -123,11 +129,19 @@ class IssueWriter:
             steps = lengths[group[0]]
             columns = self._keys(publication.rows[group], plan.published_column)
             columns["numbers"] = publication.numbers[group, :steps]
+            columns["quantiles"] = publication.quantiles[group, :steps]
+            if probabilities := stored_probabilities(plan):
+                columns["probabilities"] = np.tile(probabilities, (len(group), 1))
             if plan.levels != USUAL_LEVELS:
                 columns["levels"] = np.tile(np.array(plan.levels, float), (len(group), 1))
             if stood_in[group[0]]:
                 columns["fallbacks"] = publication.fallbacks[group, :steps]
             copy_columns(self.connection, "published", columns)
+        if len(publication.newest):
+            keys = self._keys(publication.rows[publication.newest], plan.published_column)
+            query(self.connection, "forget_totals", series=keys["series_id"].tolist())
+            columns = {name: keys[name] for name in ("series_id", "origin", "run_id")}
+            copy_columns(self.connection, "totals", columns | {"quantiles": publication.totals[:, 1:]})
 
     def _write_problems(self, issues: Issues) -> None:
         spans, run = self.shard.spans, self.run

@@ -9,7 +9,8 @@ import pytest
 from numpy.testing import assert_allclose
 from python_calamine import CalamineWorkbook
 
-from forecomb_db import InputError, export
+from forecomb_db import InputError
+from forecomb_db.results import export
 from forecomb_db.results.export import export_forecasts
 from tests.results.stores import AWKWARD_NAMES
 from tests.support import file_job, frame, monthly
@@ -127,3 +128,13 @@ def test_bad_arguments(reader_url, tmp_path, job, name, message):
     with pytest.raises(InputError, match=message):
         export_forecasts(reader_url, job, tmp_path / name)
     assert [path.name for path in tmp_path.iterdir()] == ["folder.csv"]
+
+
+@pytest.mark.parametrize(("named", "flag", "count"), [([], True, 9), ([0.975], False, 10)])
+def test_quantiles_follow_when_the_job_or_the_command_asks(store, tmp_path, named, flag, count):
+    store.run(file_job(tmp_path, monthly(), horizon=2, combine={"quantiles": named}))
+    export_forecasts(store.url, "sales", tmp_path / "out.parquet", quantiles=flag)
+    written = pd.read_parquet(tmp_path / "out.parquet").iloc[:, -count:]
+    stored = store.read("quantiles", origin=monthly().period.max())
+    assert list(written.columns[[0, 8]]) == ["q10", "q90"]
+    assert written.to_numpy().ravel().tolist() == list(stored.value)

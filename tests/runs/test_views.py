@@ -15,6 +15,8 @@ from tests.data import ORACLES
 from tests.support import file_job, frame, monthly, sql
 
 PROMISED = {
+    "quantiles": "job series origin period step quantile value",
+    "latest_totals": "job series steps quantile value mean",
     "cleaned": "job series period actual used reason",
     "fiscal_periods": "job period last_day days",
     "actuals": "job series period value",

@@ -62,10 +62,10 @@ select wanted.place - 1, last.at, last.origin, last.run_id, last.steps,
            select from forecasts
            where series_id = wanted.id and method_id = any(%(externals)s::integer[]) and origin = last.origin
              and run_id > last.run_id and not backfilled),
-       last.otherwise
+       last.otherwise, last.outside
 from unnest(%(series)s::integer[]) with ordinality wanted (id, place)
 cross join lateral (
-    select combiner.place - 1 as at, found.*, false as otherwise
+    select combiner.place - 1 as at, found.*, false as otherwise, false as outside
     from unnest(%(combiners)s::integer[]) with ordinality combiner (id, place)
     cross join lateral (
         select origin, run_id, 1 + coalesce(cardinality(later_values), 0) as steps from forecasts
@@ -75,6 +75,8 @@ cross join lateral (
     union all (
         select cardinality(%(combiners)s::integer[]), origin, run_id, array_length(numbers, 1),
                (method_id, coalesce(levels, '{80,95}')) <> (%(published)s::integer, %(levels)s::float8[])
+                   or probabilities is distinct from %(probabilities)s::float8[],
+               coalesce(%(floor)s::float8 > any(numbers) or %(ceiling)s::float8 < any(numbers), false)
         from published where series_id = wanted.id
         order by origin desc limit 1
     )
@@ -104,11 +106,12 @@ cross join lateral (
 ) found
 
 -- name: published
-select levels, array_length(numbers, 1),
-       string_agg(int4send(wanted.place::integer - 1) || int4send(origin) || int4send(method_id) || array_send(numbers), '')
+select levels, probabilities, quantiles is not null, array_length(numbers, 1),
+       string_agg(int4send(wanted.place::integer - 1) || int4send(origin) || int4send(method_id) || array_send(numbers)
+                  || coalesce(array_send(quantiles), ''), '')
 from unnest(%(series)s::integer[], %(firsts)s::integer[]) with ordinality wanted (id, first, place)
 cross join lateral (select * from published where series_id = wanted.id and origin >= wanted.first offset 0) found
-group by 1, 2
+group by 1, 2, 3, 4
 
 -- name: published_points
 -- The one-step values alone, which is all that alerts read.

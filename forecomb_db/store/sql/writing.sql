@@ -61,6 +61,12 @@ delete from accuracy
 where series_id = any(%(series)s::integer[]) and (series_id, method_id, backfilled) in (
     select * from unnest(%(series)s::integer[], %(methods)s::integer[], %(flags)s::boolean[]))
 
+-- name: forget_totals
+delete from totals where series_id = any(%(series)s::integer[])
+
+-- name: count_alerts
+select count(*) from alerts a join series s on s.id = a.series_id where s.job_id = %(job)s and a.kind = %(kind)s
+
 -- name: forget_alerts
 delete from alerts where series_id = any(%(series)s::integer[])
 
