@@ -105,7 +105,7 @@ class Column:
         """Every cell as text; a missing one is empty."""
         cells = self.plain()
         if pa.types.is_floating(cells.type):
-            cells = pc.if_else(pc.is_nan(cells), None, cells)
+            cells = pc.if_else(pc.is_nan(cells), pa.nulls(len(cells), cells.type), cells)
         return cells.cast(pa.string()).fill_null(NO_TEXT)
 
     def at(self, row: int) -> str:

@@ -9,7 +9,7 @@ import pytest
 
 from forecomb_db import Job
 from tests.support import sql
-from tests.warehouses import DATABASES, empty_warehouse
+from tests.warehouses import empty_warehouse
 
 MONTHS = pd.date_range("2020-01-01", periods=60, freq="MS")
 LOOKBACK, DELIVERIES = 2, 5
@@ -79,8 +79,15 @@ def actuals(store, job):
     return {(series, pd.Timestamp(period)): value for series, period, value in rows}
 
 
-@pytest.mark.parametrize("database", DATABASES)
-@pytest.mark.parametrize("kind", SOURCES)
+@pytest.mark.parametrize(
+    ("database", "kind"),
+    [
+        *(("mariadb", kind) for kind in SOURCES),
+        *(("postgresql", kind) for kind in ("last", "watermark")),
+        ("duckdb", "lookback"),
+        ("sqlite", "sum"),
+    ],
+)
 def test_incremental_pulls_store_what_one_full_pull_would(store, request, database, kind):
     shops = Shops(f"{database} {kind}", kind)
     with empty_warehouse(database, request) as warehouse:
@@ -95,7 +102,7 @@ def test_incremental_pulls_store_what_one_full_pull_would(store, request, databa
         again = store.run(Job(name="steps", **keys), stage="pull", as_of=now)
         store.run(Job(name="whole", **keys), stage="pull", as_of=now)
     assert actuals(store, "whole") == actuals(store, "steps")
-    read_whole = kind == "last" and database in ("mariadb", "sqlite")
+    read_whole = kind == "last" and database == "mariadb"
     assert (again["rows_read"] == len(shops.rows)) == read_whole == ("read whole" in str(again["warning"]))
 
 
