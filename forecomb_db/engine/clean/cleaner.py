@@ -12,7 +12,7 @@ from forecomb_db.engine.clean.recurrence import mark_outliers
 from forecomb_db.engine.clean.rhythm import Rhythm, rhythm_of
 from forecomb_db.engine.clean.screened import Screened, screened
 from forecomb_db.engine.clean.shifts import find_shifts
-from forecomb_db.engine.clean.zeros import REGULAR, is_before_launch, judge_zeros, sold_again
+from forecomb_db.engine.clean.zeros import is_before_launch, is_seasonal, judge_zeros
 
 FEWEST_VALUES = 4
 YEARS_CLOSED = 2, 3
@@ -109,8 +109,9 @@ class Cleaner:
     def _run_judge_zeros(self, count: int, found: Screened, reasons: Ints, at_once: Bools) -> None:
         y, rhythm = self.observed.open[self.observed.launch : count], self.rhythm
         before, after = self.observed.years
+        lead = self.observed.launch if self.observed.launch < rhythm.year else 0
         judge_zeros(
-            y, found.track, before, after, rhythm.ending, rhythm.reach, rhythm.by_date, reasons, at_once
+            y, found.track, lead, before, after, rhythm.ending, rhythm.reach, rhythm.by_date, reasons, at_once
         )
 
     def _mark_closed(self, count: int, reasons: Ints) -> Floats:
@@ -140,7 +141,7 @@ class Cleaner:
         observed, (fewest, last) = self.observed, YEARS_CLOSED
         y, before = observed.open[observed.launch : count], observed.years[0]
         zeros, sales = np.zeros((2, observed.horizon), np.int64)
-        if observed.in_logs(count) and sold_again(y, before, len(y)) >= REGULAR:
+        if observed.in_logs(count) and is_seasonal(y, before, len(y), self.rhythm.by_date):
             places = len(y) + np.arange(observed.horizon)
             for _ in range(last):
                 places = np.where(places >= 0, before.take(places, mode="clip"), -1)

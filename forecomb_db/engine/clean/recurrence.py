@@ -11,6 +11,8 @@ EPISODES_IF_USUAL = 4
 LARGEST_GROWTH = np.log(4.0)
 """A peak may be this much higher than it was another time, and still be the same peak."""
 LARGEST_SEEN_ONCE = np.log(6.0)
+SUSPICIOUS_SIZE = np.log(40.0)
+"""Beyond this a peak must recur more exactly, or two typing errors would vouch for each other."""
 OFTEN = -1.0
 
 
@@ -44,13 +46,17 @@ def recurs_at(
     `first` is where the run of surprises began. Peaks that come often within `reach` are such as promotions.
     """
     sign, size = 1.0 if track[ERROR, t] > 0 else -1.0, abs(track[ERROR, t])
+    suspicious = logs and size > SUSPICIOUS_SIZE
     for row in range(len(repeats)):
         lag, slack, needed = repeats[row, 0], int(repeats[row, 1]), repeats[row, 2]
+        earliest, most_turns = int(repeats[row, 3]), 2
+        if suspicious:
+            slack, most_turns = slack * (lag > 13), int(needed)
         found = possible = 0
-        for turns in range(-2, 3):
+        for turns in range(-most_turns, most_turns + 1):
             centre = t + int(np.rint(turns * lag))
             seen = matched = False
-            for other in range(max(centre - slack, 0), min(centre + slack + 1, count)):
+            for other in range(max(centre - slack, earliest), min(centre + slack + 1, count)):
                 if not (first <= other <= t or np.isnan(track[ERROR, other]) or turns == 0):
                     # That time, the level may have followed the first periods of the peak.
                     followed = sign * (track[LEVEL, other] - track[LEVEL, max(other - (t - first), 0)])
@@ -58,7 +64,7 @@ def recurs_at(
                     seen |= other == centre
             possible += seen or matched
             found += matched
-        if found and (found >= needed or found == possible):
+        if found and (found >= needed or (found == possible and not suspicious)):
             return lag
     episodes, last = 0, -3
     for other in range(max(t - reach, 0), min(t + reach + 1, count)):

@@ -23,7 +23,8 @@ class Rhythm:
     by_date: bool
     """Periods are days or parts of one."""
     repeats: Floats
-    """Rows of a lag at which peaks recur, by how much they may be off, and how many repeats show it."""
+    """Rows of a lag at which peaks recur, by how much they may be off, how many repeats show it, and the
+    first period that counts: until the shorter seasons are known, they are surprises themselves."""
     lasting: int
     """So many values at a new level are a change of level. Fewer are a shock."""
     ending: int
@@ -62,6 +63,7 @@ def rhythm_of(calendar: Calendar, seasons: tuple[float, ...]) -> Rhythm:
     if days <= 7:
         repeats.append((year / 4, round(max(1, 2 / days)), 2))
     cycles = sorted({1, *(round(length) for length in seasons[:2] if days > 1 or length < 0.9 * year)})
+    earliest = [max([0, *(cycle for cycle in cycles[1:] if cycle < 0.9 * lag)]) for lag, *_ in repeats]
     return Rhythm(
         year=float(year),
         cycles=np.array(cycles),
@@ -69,7 +71,7 @@ def rhythm_of(calendar: Calendar, seasons: tuple[float, ...]) -> Rhythm:
         longest_cycle=cycles[-1],
         short_cycles=np.array(cycles[1:] if cycles[-1] < 0.9 * year else [], np.int64),
         by_date=days <= 1,
-        repeats=np.array(repeats, float).reshape(-1, 3),
+        repeats=np.column_stack([np.reshape(repeats, (-1, 3)), earliest]).astype(float),
         lasting=lasting,
         ending=ending,
         reach=reach,

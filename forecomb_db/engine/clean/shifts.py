@@ -107,6 +107,14 @@ def is_abrupt(table: Floats, count: int, since: int, at: int, short: int, size: 
 
 
 @kernel
+def least_believed(usual: float, logs: bool) -> float:
+    """The smallest change of level that is not put down to chance. The larger it is, the less is asked of it."""
+    if not logs:
+        return DEVIATIONS * usual
+    return min(DEVIATIONS * usual, max(DEVIATIONS_IF_LARGE * usual, 0.7 * LARGE), max(3 * usual, LARGE))
+
+
+@kernel
 def end_of_shock(table: Floats, count: int, at: int, short: int, level: float, sd: float) -> int:
     """The first value after `at` that is back at `level` and stays there, or 0."""
     for end in range(at + 1, min(count, at + 4 * short + 1)):
@@ -171,7 +179,7 @@ def find_shifts(
         noise = sd * np.sqrt(1 / (at - start) + 1 / (stop - at))
         usual = max(noise, SD_OVER_MEAN * spread * min(1.0, compared / wide) * np.sqrt(stretch))
         if (
-            size <= max(min(DEVIATIONS * usual, max(DEVIATIONS_IF_LARGE * usual, 0.7 * LARGE)), smallest)
+            size <= max(least_believed(usual, logs), smallest)
             or table[ZEROS, stop - 1] - table[ZEROS, start] > 0.3 * wide
             or not is_abrupt(table, count, since, at, short, sign * size)
         ):
@@ -193,9 +201,12 @@ def find_shifts(
             mean(table, stop - 1, stop) - level
         ) > BACK * size:
             since, found = at, True
+            # In steps, because each new estimate makes the models search afresh.
+            step = short // 2 if 4 < short <= stop - at else 1
+            stop = at + (stop - at) // step * step
             # The models have long caught up with an old change, so it must be beyond doubt.
             if len(x) - t <= reach or size > 2 * DEVIATIONS * usual:
-                shifts[t] = far - trend
+                shifts[t] = mean(table, at, stop) - level - drift * stretch * (stop - start) / (2 * wide)
             for inside in range(at, stop):
                 # These were doubted beside the old level.
                 if abs(mean(table, inside, inside + 1) - level - far) < max(

@@ -9,26 +9,35 @@ from forecomb_db.numerics.jit import kernel
 
 FEW_UNITS, MANY_UNITS = 4.0, 10.0
 REGULAR = 0.85
-"""The share of a year's periods with sales that have sales again the next year, in a seasonal product."""
+"""The share of a seasonal product's sales, and of its zeros, that come again a year later."""
 EVIDENCE_OF_END = 8.0
 """The log of the odds against a run of zeros having come by chance."""
 
 
 @kernel
-def sold_again(y: Floats, year_before: Ints, end: int) -> float:
-    """Of the periods with sales in the year before last: the share that had sales again, up to `end`."""
-    sold = again = 0
+def is_seasonal(y: Floats, year_before: Ints, end: int, by_date: bool) -> bool:
+    """Whether sales and zeros came at the same times in the two years before `end`. Some holidays may move."""
+    sold = sold_again = empty = empty_again = 0
     for t in range(max(year_before[end], 0), end):
-        if year_before[t] >= 0 and y[year_before[t]] > 0 and not np.isnan(y[t]):
-            sold += 1
-            again += y[t] > 0
-    return again / (sold + 0.3)
+        if year_before[t] >= 0 and not np.isnan(y[t]):
+            then = y[year_before[t]]
+            sold, sold_again = sold + (then > 0), sold_again + (then > 0 and y[t] > 0)
+            empty, empty_again = empty + (then <= 0), empty_again + (then <= 0 and y[t] <= 0)
+    if sold_again < REGULAR * (sold + 0.3):
+        return False
+    return empty_again >= REGULAR * empty or (by_date and sold_again >= 0.95 * sold)
 
 
 @kernel
-def is_unlikely(units: float, sd: float, sales: int, stops: float) -> bool:
-    """Whether a zero is no ordinary value, where `stops` of the latest `sales` were followed by one."""
-    if sales < 3 or units < FEW_UNITS or stops > sales * (0.1 if units >= MANY_UNITS else 0.02):
+def is_unlikely(y: Floats, t: int, units: float, sd: float, sales: int, stops: float) -> bool:
+    """Whether a zero at `t` is no ordinary value, where `stops` of the latest `sales` were followed by one."""
+    if sales < 3:
+        # Too little came before, so the next values decide.
+        for later in range(t + 1, t + 7):
+            if later >= len(y) or y[later] < MANY_UNITS:
+                return False
+        return True
+    if units < FEW_UNITS or stops > sales * (0.1 if units >= MANY_UNITS else 0.02):
         return False
     return sd < 0.5 or (sales >= 12 and stops < 0.5)
 
@@ -37,6 +46,7 @@ def is_unlikely(units: float, sd: float, sales: int, stops: float) -> bool:
 def judge_zeros(
     y: Floats,
     track: Floats,
+    lead: int,
     year_before: Ints,
     year_after: Ints,
     ending: int,
@@ -47,7 +57,8 @@ def judge_zeros(
 ) -> None:
     """Writes the last two where `y` is zero or less. `y` starts with a sale, and is NaN in gaps.
 
-    With `by_date`, a few days without sales on the same dates as in another year are closed.
+    The `lead` zeros before it may have been an off season. With `by_date`, a few days without sales on the
+    same dates as in another year are closed.
     """
     n, t = len(y), 0
     sales = sales_when_ended = longest = 0
@@ -57,15 +68,15 @@ def judge_zeros(
         if not y[t] <= 0:
             if y[t] > 0:
                 sales += 1
-                stops -= stops / reach
+                stops -= stops / reach if sales > reach else 0.0
                 share_zero -= share_zero / min(t + 1, reach)
                 whole = whole and y[t] == np.floor(y[t])
             t += 1
             continue
         start, units = t, np.exp(track[EXPECTED, t]) if whole else np.inf
-        unlikely = is_unlikely(units, track[SCALE, t], min(sales, reach), stops)
-        seasonal = units >= FEW_UNITS and sold_again(y, year_before, t) >= REGULAR and stops < 0.4 * sales
-        zeros = usual = unusual = 0
+        unlikely = is_unlikely(y, t, units, track[SCALE, t], min(sales, reach), stops)
+        seasonal = units >= FEW_UNITS and is_seasonal(y, year_before, t, by_date) and stops < 0.4 * sales
+        zeros = usual = unusual = like_lead = 0
         while t < n and not y[t] > 0:
             if y[t] <= 0:
                 earlier, later = year_before[t], year_after[t]
@@ -73,6 +84,7 @@ def judge_zeros(
                     earlier = year_before[earlier]
                 before, after = y[earlier] if earlier >= 0 else np.nan, y[later] if later < n else np.nan
                 zeros += 1
+                like_lead += -lead <= earlier < 0
                 usual += before <= 0 or (after <= 0 and t - start < later - t and year_after[start] > t)
                 unusual += before > 0 or (np.isnan(before) and after > 0)
                 short = by_date and t - start < ending
@@ -80,10 +92,11 @@ def judge_zeros(
             t += 1
 
         length = t - start
+        usual += like_lead if length >= ending and t < n else 0
         off_season = 2 * usual >= zeros and year_after[start] > t
         chance = max(share_zero, 0.5 / (min(sales, reach) + 1))
         ended = length >= ending and length > 1.5 * longest and not off_season
-        ended &= unlikely or -zeros * np.log(chance) > EVIDENCE_OF_END
+        ended &= unlikely or (sales > 3 and -zeros * np.log(chance) > EVIDENCE_OF_END)
         ended |= (unlikely or seasonal) and unusual * length >= ending * zeros
         # A stray sale or two after the end is no comeback.
         ended |= sales_when_ended > 0 and sales - sales_when_ended < min(ending, 3)
