@@ -59,7 +59,7 @@ def recurs_at(
             for other in range(max(centre - slack, earliest), min(centre + slack + 1, count)):
                 if not (first <= other <= t or np.isnan(track[ERROR, other]) or turns == 0):
                     # That time, the level may have followed the first periods of the peak.
-                    followed = sign * (track[LEVEL, other] - track[LEVEL, max(other - (t - first), 0)])
+                    followed = sign * (track[LEVEL, other] - track[LEVEL, max(other - (t - first), earliest)])
                     matched |= is_repeat(size, sign * track[ERROR, other] + max(followed, 0.0), needed, logs)
                     seen |= other == centre
             possible += seen or matched

@@ -107,11 +107,11 @@ def is_abrupt(table: Floats, count: int, since: int, at: int, short: int, size: 
 
 
 @kernel
-def least_believed(usual: float, logs: bool) -> float:
-    """The smallest change of level that is not put down to chance. The larger it is, the less is asked of it."""
-    if not logs:
+def least_believed(usual: float, few_values: bool) -> float:
+    """The smallest change of level that is not put down to chance. Of a large one in few values less is asked."""
+    if not few_values:
         return DEVIATIONS * usual
-    return min(DEVIATIONS * usual, max(DEVIATIONS_IF_LARGE * usual, 0.7 * LARGE), max(3 * usual, LARGE))
+    return min(DEVIATIONS * usual, max(DEVIATIONS_IF_LARGE * usual, 0.7 * LARGE))
 
 
 @kernel
@@ -179,7 +179,7 @@ def find_shifts(
         noise = sd * np.sqrt(1 / (at - start) + 1 / (stop - at))
         usual = max(noise, SD_OVER_MEAN * spread * min(1.0, compared / wide) * np.sqrt(stretch))
         if (
-            size <= max(least_believed(usual, logs), smallest)
+            size <= max(least_believed(usual, logs and short <= 8), smallest)
             or table[ZEROS, stop - 1] - table[ZEROS, start] > 0.3 * wide
             or not is_abrupt(table, count, since, at, short, sign * size)
         ):
@@ -205,7 +205,7 @@ def find_shifts(
             step = short // 2 if 4 < short <= stop - at else 1
             stop = at + (stop - at) // step * step
             # The models have long caught up with an old change, so it must be beyond doubt.
-            if len(x) - t <= reach or size > 2 * DEVIATIONS * usual:
+            if len(x) - t <= reach or (len(x) - t <= 2 * reach and size > 2 * DEVIATIONS * usual):
                 shifts[t] = mean(table, at, stop) - level - drift * stretch * (stop - start) / (2 * wide)
             for inside in range(at, stop):
                 # These were doubted beside the old level.

@@ -7,6 +7,8 @@ from forecomb_db.numerics.jit import kernel
 
 ALPHAS = (0.15, 0.5, 1.0)
 """The last smoother also has a slope."""
+SECOND_SEASON_FAVOUR = 0.8
+"""A weekend that is missed costs little one hour ahead, but would pass for a change of level."""
 # A row of `states` is one cycle's three levels, their three losses, and then:
 LOSSES, TREND, CYCLE_SUM, SLOT = 3, 6, 7, 8
 STATE_COLUMNS = 9
@@ -35,14 +37,15 @@ def learn(
         cycle, slot = cycles[kind], int(states[kind, SLOT])
         effect, miss = slots[kind, EFFECT, slot], 0.0
         expected = states[kind, 1] + jump + effect
+        favour = SECOND_SEASON_FAVOUR if kind == 2 and t + 2 >= 2 * cycle else 1.0
         for speed in range(3):
             level = states[kind, speed] + jump
             miss = x - level - effect
             if accepted or recurs_at:
                 states[kind, LOSSES + speed] += abs(miss) - forgetting * states[kind, LOSSES + speed]
             states[kind, speed] = level + ALPHAS[speed] * miss if accepted else level
-            if states[kind, LOSSES + speed] < least and t >= cycle - (cycle == 1):
-                best, least = 3 * kind + speed, states[kind, LOSSES + speed]
+            if favour * states[kind, LOSSES + speed] < least and t >= cycle - (cycle == 1):
+                best, least = 3 * kind + speed, favour * states[kind, LOSSES + speed]
         states[kind, TREND] = (
             0.98 * states[kind, TREND] + 0.1 * miss if accepted else 0.8 * states[kind, TREND]
         )
