@@ -94,6 +94,11 @@ def is_abrupt(table: Floats, count: int, since: int, at: int, short: int, size: 
         return False
     if (mean(table, at, at + 1) - mean(table, max(at - short, since), at)) / size < BACK:
         return False
+    # Coming down from a peak that was kept is no change.
+    start = max(at - 2 * short, since)
+    middle = (start + at + 1) // 2
+    if middle < at and (mean(table, start, middle) - mean(table, middle, at)) / size > 0.8:
+        return False
     for rival in range(at, min(at + short + 1, count)):
         after = mean(table, rival, min(rival + short, count)) + mean(
             table, rival, min(rival + 2 * short, count)

@@ -33,7 +33,7 @@ def is_unlikely(y: Floats, t: int, units: float, sd: float, sales: int, stops: f
     """Whether a zero at `t` is no ordinary value, where `stops` of the latest `sales` were followed by one."""
     if sales < 3:
         # Too little came before, so the next values decide.
-        for later in range(t + 1, t + 7):
+        for later in range(t + 1, t + 7):  # noqa: SIM110 (numba has no `all` of a generator)
             if later >= len(y) or y[later] < MANY_UNITS:
                 return False
         return True
