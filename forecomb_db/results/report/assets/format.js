@@ -57,7 +57,7 @@ function periodLabel(period, short = false) {
   if (months === 3 && start.getUTCMonth() % 3 === 0 && year_starts === 1) return `Q${start.getUTCMonth() / 3 + 1} ${year}`;
   if (months === 1 || (months && short)) return `${month} ${year}`;
   const last = start.getUTCMonth() + months - 1;
-  if (months) return `${month}–${MONTHS[last % 12]} ${year + Math.floor(last / 12)}`;
+  if (months) return `${month} ${year}–${MONTHS[last % 12]} ${year + Math.floor(last / 12)}`;
   const day = `${start.getUTCDate()} ${month}`;
   if (seconds >= 86400) return `${day} ${year}`;
   const time = start.toISOString().slice(11, 16);
