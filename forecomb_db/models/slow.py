@@ -140,4 +140,4 @@ def _describe(y: Floats, steps: Ints, horizon: int, season: int) -> tuple[Floats
     own = np.concatenate([traits, np.log((levels + OFFSET) / (level + OFFSET))])
     features = np.column_stack([np.tile(own, (len(steps), 1)), np.log(indices)])
     distances = np.log(steps) / np.log(max(horizon, 2)) - 0.5
-    return np.hstack([features, features * distances[:, None]]), (level + OFFSET / 2) * indices, size
+    return np.hstack([features, features * distances[:, None]]), max(level, OFFSET / 2) * indices, size

@@ -4,7 +4,7 @@ import logging
 from collections import Counter
 from contextlib import closing
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import UTC, datetime
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from forecomb_db.sources.batch import Reading
 from forecomb_db.sources.intake import Spool
 from forecomb_db.sources.merging import merged_rows
 from forecomb_db.sources.reader import read
+from forecomb_db.sources.regressors.in_memory import with_regressors
 
 log = logging.getLogger(__name__)
 
@@ -54,10 +55,17 @@ class Replay:
         if self.workers is not None and self.workers < 1:
             raise InputError(f"workers should be 1 or more, not {self.workers}")
         with closing(Spool(reading)) as spool:
-            calendar = spool.choose_calendar(self.job, None, store_url=self.store_url)
-            rows = merged_rows(spool, self.job, calendar, self.now)
+            plan, panel, lines, externals = self._read(spool)
         for warning in sorted(spool.warnings):
             log.warning("%s", warning)
+        with closing(LocalWorkers(self.workers)) as pool:
+            parts = first_run(plan, panel, pool, self.last, externals)
+        _log_problems(parts)
+        return Replayed(plan, panel, lines, parts)
+
+    def _read(self, spool: Spool) -> tuple[Plan, Panel, Ints, dict[str, Externals]]:
+        calendar = spool.choose_calendar(self.job, None, store_url=self.store_url)
+        rows = merged_rows(spool, self.job, calendar, self.now)
         present, firsts, series = np.unique(rows.series, return_index=True, return_inverse=True)
         calendar, lasts = self.counted_as or calendar, np.maximum.reduceat(rows.periods, firsts)
         zero_run = zero_run_of(self.job, calendar)
@@ -75,10 +83,10 @@ class Replay:
             externals |= given
         plan = make_plan(self.job, calendar, sorted(externals))
         panel = plan.panel(names, spans, actuals)
-        with closing(LocalWorkers(self.workers)) as pool:
-            parts = first_run(plan, panel, pool, self.last, externals)
-        _log_problems(parts)
-        return Replayed(plan, panel, lines, parts)
+        if self.job.has_regressors:
+            now = self.now or datetime.now(UTC)
+            plan, panel = with_regressors(self.job, spool, plan, panel, now, self.store_url)
+        return plan, panel, lines, externals
 
     def _read_externals(self, spec: ExternalSpec, calendar: Calendar, panel: Panel) -> dict[str, Externals]:
         with read(spec, store_url=self.store_url) as reading, closing(Spool(reading)) as spool:

@@ -31,11 +31,12 @@ REQUIRED_OPTIONS = {"statsforecast": {"class": "RandomWalkWithDrift"}}
 
 # A model may sit out only where it is listed. Multiplicative terms and logarithms need positive values.
 NEEDS_POSITIVE = {"damped_log", "hw_damped_log", "dshw", "taylor", "naive2", "hybrid_theta"}
-NEEDS_NO_NEGATIVE = {"croston", "tsb", "adida", "imapa"}
+NEEDS_NO_NEGATIVE = {"croston", "tsb", "adida", "imapa", "slow"}
 NEEDS_SALES = {"regression"}
 # Its trees were grown on other series, with another season and more noise.
 TAUGHT_ELSEWHERE = {"boosted"}
 IGNORES_SEASON = TAUGHT_ELSEWHERE | {
+    "slow",
     "naive",
     "naive_trend",
     "ma",
