@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 SHOWN_STEPS = 24
 SHOWN_ERRORS = 3
+NOTABLE = 0.01
+"""An effect above this share of the forecast gets a sentence."""
 
 
 def explain(
@@ -38,17 +40,44 @@ def explain(
         print(f"The weights were learnt from {found.n_train:,} past errors of each member.")
     if found.parameter is not None:
         print(f"The combiner chose {number(found.parameter)} as its trim share, penalty or the like.")
+    _print_effects(found)
     _print_sum(found)
     _print_errors(found)
     _print_forecasts(found)
     print("\nProblems" if found.problems else "\nNo problems.")
     if found.problems:
+        about = "method or regressor" if any(row.regressor for row in found.problems) else "method"
         print_table(
-            ["method", "kind", "times", "last origin", "last message"], (row[1:] for row in found.problems)
+            [about, "kind", "times", "last origin", "last message"],
+            ([row.method or row.regressor, *row[3:]] for row in found.problems),
         )
     print("\nAlerts" if found.alerts else "No alerts.")
     if found.alerts:
         print_table(["period", "kind", "message"], (row[1:] for row in found.alerts))
+
+
+def _print_effects(found: "Explanation") -> None:
+    from forecomb_db.results.report.words import number
+
+    if not found.effects:
+        return
+    largest = found.effects[0]
+    if abs(largest.effect or 0) > NOTABLE * abs(found.explained.value):
+        verb = "adds" if largest.effect > 0 else "takes away"
+        print(f"{largest.regressor!r} {verb} {number(abs(largest.effect))}.")
+    print("\nWhat regressors and holidays add")
+    print_table(
+        ["name", "value", "effect", f"effect in all {len(found.forecasts)} steps"],
+        (
+            [
+                row.regressor,
+                row.category or ("" if row.value is None else number(row.value)),
+                row.effect,
+                row.total,
+            ]
+            for row in found.effects
+        ),
+    )
 
 
 def _print_sum(found: "Explanation") -> None:

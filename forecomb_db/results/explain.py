@@ -19,10 +19,24 @@ _WEIGHTS = f"""
 _ERRORS = f"""
     select method, period, error, backfilled from errors
     where {THIS_SERIES} and step = %(step)s and period > since and method = any(%(methods)s)"""
+# A regressor's problem is over once the models have forecast without it.
 _PROBLEMS = f"""
-    select method, kind, count(*) as times, max(origin) as origin,
+    select method, regressor, kind, count(*) as times, max(origin) as origin,
            (array_agg(message order by origin desc, run_id desc))[1] as message
-    from problems where {THIS_SERIES} group by method, kind order by origin desc, method"""
+    from problems where {THIS_SERIES} group by method, regressor, kind
+    having regressor is null or max(run_id) >= (select max(run_id) from forecasts where {_AT_ORIGIN} and kind = 'model')
+    order by origin desc, method nulls first, regressor"""
+_EFFECTS = f"""
+    select regressor, value, category, effect, total
+    from (
+        select regressor, max(effect) filter (where step = %(step)s) as effect, sum(effect) as total
+        from effects where {THIS_SERIES} group by regressor
+    ) added
+    left join (
+        select regressor, value, category from regressors
+        where {THIS_SERIES} and period = %(period)s and coalesce(known_from <= %(origin)s, true)
+    ) planned using (regressor)
+    order by abs(effect) desc nulls last, abs(total) desc, regressor"""
 _ALERTS = f"select period, kind, message from alerts where {THIS_SERIES} order by kind"
 _LAST_ACTUAL = (
     f"select value from actuals where {THIS_SERIES} and period <= %(origin)s order by period desc limit 1"
@@ -49,6 +63,8 @@ class Explanation:
     """The step of `forecasts` that the rest is about."""
     terms: list[Term]
     """Their contributions add up to the published number."""
+    effects: list[Row]
+    """What each regressor and holiday adds at that step, and in `total` over all steps."""
     n_train: int
     parameter: float | None
     errors: dict[str, list[Row]]
@@ -70,7 +86,7 @@ def explain_series(url: str, job: str, series: str, step: int = 1) -> Explanatio
         if explained is None:
             raise InputError(f"--step should be from 1 to {forecasts[-1].step}, not {step}")
         origin, method = explained.origin, explained.method
-        weights, problems = read(_WEIGHTS, origin=origin, method=method), read(_PROBLEMS)
+        weights, problems = read(_WEIGHTS, origin=origin, method=method), read(_PROBLEMS, origin=origin)
         members = {row.method: row for row in read(_MEMBERS, origin=origin)}
         reasons = {row.method: row.message for row in problems if row.origin == origin}
         terms = _member_terms(
@@ -91,6 +107,7 @@ def explain_series(url: str, job: str, series: str, step: int = 1) -> Explanatio
             forecasts,
             explained,
             terms + _remainder(terms, explained.value),
+            read(_EFFECTS, origin=origin, period=explained.period),
             n_train,
             parameter,
             {name: found for name in methods if (found := [row for row in errors if row.method == name])},

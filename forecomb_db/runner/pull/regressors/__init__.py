@@ -55,6 +55,6 @@ def store_regressors(
     if changed := storing.ids[storing.changed].tolist():
         storing.query("note_regressors", series=changed)
         if again := int((storing.changed & (storing.before == storing.newest)).sum()):
-            log.info("What is known ahead has changed for %s series, which are forecast again.", f"{again:,}")
+            log.info("What is known ahead has changed, so %s series will be forecast again.", f"{again:,}")
     if not job.has_regressors:
         storing.query("forget_regressor_effects", series=list(ids))
