@@ -1,9 +1,11 @@
-"""Time a new month and an idle run of the default monthly job at 1,000, 10,000 and 100,000 series.
+"""Time the default monthly job at 1,000, 10,000 and 100,000 series, or whole commands against another commit's.
 
     python -m benchmarks.scale DATA_FOLDER WORK_FOLDER [--parts sizes views workers history bytes] [--largest N]
+    python -m benchmarks.scale DATA_FOLDER WORK_FOLDER --against COMMIT [--parts cold idle month daily hourly]
 
 The first 1,000 series are real and really fitted. The larger stores are copies of that one under new
-names, made in SQL. Run it on a quiet machine, with about 15 GB free in WORK_FOLDER.
+names, made in SQL. Run it on a quiet machine, with about 15 GB free in WORK_FOLDER. `--against` installs
+that commit and HEAD side by side, so commit your changes first.
 """
 
 import argparse
@@ -20,14 +22,16 @@ from typing import Any
 from loky import cpu_count
 
 from benchmarks.dask_cluster import dask_cluster
-from benchmarks.measure import Usage, print_markdown, run_forecomb
-from benchmarks.scale_stores import Database, real_series
+from benchmarks.installations import Installation
+from benchmarks.measure import Usage, print_markdown
+from benchmarks.scale_stores import FITTED, Database, real_series
+from benchmarks.speedups import Comparison
 from forecomb_db import Store
 from forecomb_db.runner.run import STAGES
 from forecomb_db.store.connection import connect
 from forecomb_db.store.embedded import EmbeddedServer
 
-FITTED, MIDDLE = 1000, 10_000
+MIDDLE = 10_000
 QUERIED_SERIES = 50
 QUERIES = {
     "one series' forecasts": "select * from forecomb.forecasts where job = 'scale' and series = %s",
@@ -35,7 +39,7 @@ QUERIES = {
     "one series' weights": "select * from forecomb.weights where job = 'scale' and series = %s",
     "the leaderboard": "select * from forecomb.leaderboard where job = 'scale' and method <> %s",
 }
-Check = tuple[str, str, str]
+Check = tuple[str, str]
 
 
 @dataclass(frozen=True)
@@ -50,8 +54,7 @@ class Timed:
 
 
 def timed_run(database: Database, *flags: object) -> Timed:
-    usage = run_forecomb("run", database.job, "--db", database.url, *flags)
-    return Timed(usage, Store(database.url).read("runs").iloc[-1])
+    return Timed(database.run(*flags), Store(database.url).read("runs").iloc[-1])
 
 
 def new_month(database: Database, *flags: object) -> Timed:
@@ -96,10 +99,10 @@ def sizes(base: Database, first: Timed, data: Path, largest: int) -> list[Check]
     per_series = (big.seconds / largest) / (months[MIDDLE].seconds / MIDDLE)
     inside = (big.row.model_cpu_seconds + big.row.combiner_cpu_seconds) / (big.seconds * cores)
     return [
-        (f"time per series, {largest:,} against {MIDDLE:,}", f"{per_series:.2f}×", "≤ 1.15×"),
-        (f"peak memory at {largest:,}", f"{big.usage.peak_bytes / 1e9:.2f} GB", "≤ 2 GB"),
-        ("share of the cores' time outside models and combiners", f"{1 - inside:.0%}", "≤ 30%"),
-        ("against statsforecast's three, from 20 series", f"{peer / big.seconds:.0f}×", "≥ 75×"),
+        (f"time per series, {largest:,} against {MIDDLE:,}", f"{per_series:.2f}×"),
+        (f"peak memory at {largest:,}", f"{big.usage.peak_bytes / 1e9:.2f} GB"),
+        ("share of the cores' time outside models and combiners", f"{1 - inside:.0%}"),
+        ("against statsforecast's three, from 20 series", f"{peer / big.seconds:.0f}×"),
     ]
 
 
@@ -122,7 +125,6 @@ def views(base: Database, largest: int) -> list[Check]:
         (
             label,
             f"{ms[label, largest]:.1f} ms, {ms[label, largest] / ms[label, MIDDLE]:.2f}×",
-            "≤ 100 ms, ≤ 2×",
         )
         for label in QUERIES
     ]
@@ -137,8 +139,8 @@ def workers(base: Database, work: Path) -> list[Check]:
         with middle.copy() as database, dask_cluster(work, 2) as (address, _):
             dask = new_month(database, "--cluster", address).seconds
     return [
-        (f"two workers against one, {MIDDLE:,} series", f"{one / two:.2f}×", "≥ 1.6×"),
-        ("two Dask workers against two local ones", f"{two / dask:.2f}×", "≥ 0.85×"),
+        (f"two workers against one, {MIDDLE:,} series", f"{one / two:.2f}×"),
+        ("two Dask workers against two local ones", f"{two / dask:.2f}×"),
     ]
 
 
@@ -155,7 +157,7 @@ def history(server: str, data: Path, work: Path) -> list[Check]:
             month = new_month(database, "--workers", 1)
         outside[origins] = month.seconds - month.row.model_cpu_seconds
         fitted.drop()
-    return [("120 stored origins against 60, models aside", f"{outside[120] / outside[60]:.2f}×", "≤ 1.15×")]
+    return [("120 stored origins against 60, models aside", f"{outside[120] / outside[60]:.2f}×")]
 
 
 def stored_bytes(base: Database, data: Path, work: Path) -> list[Check]:
@@ -163,38 +165,55 @@ def stored_bytes(base: Database, data: Path, work: Path) -> list[Check]:
     yearly.fill_warehouse(real_series(data, 200), job_keys="horizon = 12")
     timed_run(yearly)
     checks = [
-        ("bytes per forecast at horizon 1", f"{base.bytes_per_forecast():.0f}", "≤ 170"),
-        ("bytes per forecast at horizon 12", f"{yearly.bytes_per_forecast():.0f}", "≤ 50"),
+        ("bytes per forecast at horizon 1", f"{base.bytes_per_forecast():.0f}"),
+        ("bytes per forecast at horizon 12", f"{yearly.bytes_per_forecast():.0f}"),
     ]
     yearly.drop()
     return checks
 
 
+def against(commit: str, server: str, data: Path, work: Path, parts: list[str] | None) -> None:
+    installations = [Installation.of(revision, work) for revision in (commit, "HEAD")]
+    works = Comparison(installations, server, data, work).works()
+    timed = ((works[part][0], *works[part][1]()) for part in parts or works)
+    print_markdown(
+        ["work", *(f"seconds at {each.commit}" for each in installations), "faster by"],
+        [(label, f"{old:.2f}", f"{new:.2f}", f"{old / new:.2f}×") for label, old, new in timed],
+    )
+
+
+def alone(server: str, data: Path, work: Path, parts: list[str] | None, largest: int) -> None:
+    base = Database(server, "fitted", work / "scale.toml")
+    base.fill_warehouse(real_series(data, FITTED))
+    first = timed_run(base)
+    measures = {
+        "sizes": lambda: sizes(base, first, data, largest),
+        "views": lambda: views(base, largest),
+        "workers": lambda: workers(base, work),
+        "history": lambda: history(server, data, work),
+        "bytes": lambda: stored_bytes(base, data, work),
+    }
+    for part in parts or measures:
+        print_markdown([part, "measured"], measures[part]())
+
+
 def main() -> None:
-    parts = ["sizes", "views", "workers", "history", "bytes"]
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("data", type=Path, help="the folder that holds m3_monthly.csv.gz")
     parser.add_argument("work", type=Path, help="a folder for the embedded server")
-    parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
+    parser.add_argument("--against", metavar="COMMIT")
+    parser.add_argument("--parts", nargs="+")
     parser.add_argument("--largest", type=int, default=100_000)
     options = parser.parse_args()
     work, server = options.work.resolve(), EmbeddedServer(options.work / "store")
     server.acquire()
     try:
-        base = Database(server.url, "fitted", work / "scale.toml")
-        base.fill_warehouse(real_series(options.data, FITTED))
-        first = timed_run(base)
-        measures = {
-            "sizes": lambda: sizes(base, first, options.data, options.largest),
-            "views": lambda: views(base, options.largest),
-            "workers": lambda: workers(base, work),
-            "history": lambda: history(server.url, options.data, work),
-            "bytes": lambda: stored_bytes(base, options.data, work),
-        }
-        for part in options.parts:
-            print_markdown([part, "measured", "target"], measures[part]())
+        if options.against:
+            against(options.against, server.url, options.data, work, options.parts)
+        else:
+            alone(server.url, options.data, work, options.parts, options.largest)
     finally:
         server.release()
 
