@@ -88,6 +88,8 @@ jobs = Table(
     Column("cleaning", JSONB),
     # What the job's webhook was last told: "failing", "frozen" or "ok".
     Column("reported_state", Text),
+    # The last run that brought the job's adjustments up to date.
+    *_required(Integer, "overrides_run", default="0"),
 )
 
 heartbeats = Table(
@@ -239,6 +241,32 @@ totals = Table(
     *_required(Integer, "series_id", "origin", "run_id"),
     *_required(ARRAY(Double), "quantiles"),
     PrimaryKeyConstraint("series_id"),
+)
+
+# Every vintage of the planners' numbers. One holds at the origins from `known_from` to before `known_until`.
+overrides = Table(
+    "overrides",
+    metadata,
+    *_required(Double, "value"),
+    _job_id(),
+    *_required(Integer, "period", "run_id"),
+    # The first two are NULL while the job has no series of this name.
+    *_optional(Integer, "series_id", "known_from", "known_until", "ended_run"),
+    # A total's override is in conflict if those within it leave no way to meet it.
+    *_required(Boolean, "withdrawn", "conflict", default="false"),
+    *_required(Text, "series"),
+    *_optional(Text, "reason", "author"),
+    PrimaryKeyConstraint("job_id", "series", "period", "run_id"),
+)
+
+# What overrides make of a published forecast, by step, with NULL where they leave it. The limits are the series'.
+adjustments = Table(
+    "adjustments",
+    metadata,
+    *_optional(Double, "lowest", "highest"),
+    *_required(Integer, "series_id", "origin"),
+    *_required(ARRAY(Double), "numbers"),
+    PrimaryKeyConstraint("series_id", "origin"),
 )
 
 model_states = Table(

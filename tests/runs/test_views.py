@@ -34,6 +34,8 @@ PROMISED = {
     "runs": "run_id job started_at finished_at status error",
     "problems": "job run_id series method origin kind message",
     "alerts": "job series period kind message",
+    "overrides": "job series period value model_value reason author status actual error model_error helped",
+    "override_history": "job series period value reason author known_from late superseded withdrawn_at",
     "regressors": "job series period regressor value category known_from",
     "regressor_history": "job series period regressor value category known_from superseded",
     "attributes": "job series attribute value",
