@@ -59,7 +59,8 @@ select p.series_id, p.origin as origin_number, j.name as job, s.name as series, 
        p.superseded, l.levels, p.numbers,
        p.numbers[step][1] as model_value, o.numbers[step] is not null as overridden,
        coalesce(p.origin = s.newest_origin and j.last_period - s.newest_origin >= 2, false) as stale,
-       o.numbers[step] as override, o.lowest, o.highest
+       o.numbers[step] as override, o.lowest, o.highest,
+       series_level(j, s.level) as series_level, s.level is not null as is_total
 from (select *, false as superseded from published union all select *, true from superseded_published) p
 join series s on s.id = p.series_id
 join jobs j on j.id = s.job_id
@@ -71,14 +72,14 @@ cross join generate_subscripts(p.numbers, 1) step;
 
 create or replace view forecomb.published_forecasts as
 select job, series, method, origin, period, step, value, lo_80, hi_80, lo_95, hi_95, actual, backfilled,
-       fallback, run_id, issued_at, model_value, overridden, stale
+       fallback, run_id, issued_at, model_value, overridden, stale, series_level as level, is_total
 from published_steps
 where not superseded;
 
 create or replace view forecomb.latest_forecasts as
 select j.name as job, s.name as series, p.method, p.origin, p.period, p.step, p.value,
        p.lo_80, p.hi_80, p.lo_95, p.hi_95, p.actual, p.backfilled, p.fallback, p.run_id, p.issued_at,
-       p.model_value, p.overridden, p.stale
+       p.model_value, p.overridden, p.stale, series_level(j, s.level) as level, s.level is not null as is_total
 from series s
 join jobs j on j.id = s.job_id
 -- The offset keeps this a look-up for each series, however many origins are stored.

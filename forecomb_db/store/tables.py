@@ -88,6 +88,9 @@ jobs = Table(
     Column("cleaning", JSONB),
     # What the job's webhook was last told: "failing", "frozen" or "ok".
     Column("reported_state", Text),
+    # In a hierarchy: the level of the items, and the terms on which the stored totals were added up.
+    Column("item_level", Text),
+    Column("hierarchy", JSONB),
     # The last run that brought the job's adjustments up to date.
     *_required(Integer, "overrides_run", default="0"),
 )
@@ -169,8 +172,19 @@ series = Table(
     # A hash of the source's rows up to a period; see `runner/pull/digests.py`.
     Column("digest", BigInteger),
     Column("digest_through", Integer),
+    # NULL unless the series is a total.
+    Column("level", Text),
     UniqueConstraint("name", "job_id"),
     Index("series_by_job", "job_id"),
+)
+
+# The items that each total now sums, in the order of their names.
+hierarchy = Table(
+    "hierarchy",
+    metadata,
+    *_required(Integer, "series_id"),
+    *_required(ARRAY(Integer), "items"),
+    PrimaryKeyConstraint("series_id"),
 )
 
 actuals = Table(

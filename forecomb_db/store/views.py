@@ -23,6 +23,7 @@ where c.relnamespace = %s::regnamespace order by a.attnum"""
 _ORDER = (
     "job",
     "rank",
+    "total",
     "series",
     "method",
     "combiner",

@@ -39,6 +39,8 @@ PROMISED = {
     "regressors": "job series period regressor value category known_from",
     "regressor_history": "job series period regressor value category known_from superseded",
     "attributes": "job series attribute value",
+    "hierarchy": "job total series",
+    "leaderboard_by_level": "job level method n mase rmsse wape rank",
     "holidays": "job region day holiday",
     "effects": "job series period step regressor effect",
 }
