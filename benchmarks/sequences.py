@@ -2,12 +2,16 @@
 
     python -m benchmarks.sequences [--sequences 2000] [--seed 1]
 
-`tests/sequences` has the events and what must hold after them. A failure prints its sequence.
+`tests/sequences` has the events and what must hold after them. A failure prints its sequence. Stopped by
+Ctrl-C or SIGTERM, it says how many had held.
 """
 
 import argparse
 import logging
+import signal
 import time
+from collections import Counter
+from contextlib import suppress
 
 from forecomb_db.store.embedded import EmbeddedServer
 from forecomb_db.store.migrate import upgrade
@@ -24,23 +28,22 @@ def main() -> None:
         "--shrink", action="store_true", help="cut a failing sequence down, which takes minutes"
     )
     options = parser.parse_args()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     logging.getLogger("forecomb_db").setLevel(logging.ERROR)
     with temporary_home() as home:
         server = EmbeddedServer(home)
         server.acquire()
         administer(server.url, "alter system set fsync = off", "select pg_reload_conf()")
         upgrade(server.url)
-        started = time.monotonic()
-        counts = check_sequences(
-            server.url,
-            options.sequences,
-            first_seed=options.seed,
-            events=options.events,
-            shrink=options.shrink,
-        )
-        server.release()
-    seconds = time.monotonic() - started
-    print(f"{counts['sequences']:,} sequences with {counts['runs']:,} runs held, in {seconds:.0f} s.")
+        started, counts = time.monotonic(), Counter[str]()
+        keys = {"first_seed": options.seed, "events": options.events, "shrink": options.shrink}
+        try:
+            with suppress(KeyboardInterrupt):
+                check_sequences(server.url, options.sequences, counts=counts, **keys)
+        finally:
+            seconds = time.monotonic() - started
+            print(f"{counts['sequences']:,} sequences with {counts['runs']:,} runs held, in {seconds:.0f} s.")
+            server.release()
 
 
 if __name__ == "__main__":

@@ -5,7 +5,10 @@ from unittest.mock import patch
 
 import psycopg
 
+from forecomb_db.store import connection as store_connection
+
 HAS_WRITTEN = "select pg_current_xact_id_if_assigned() is not null"
+PLAN_ONCE = "set plan_cache_mode = force_generic_plan; set jit = off"
 
 
 class Killed(BaseException):
@@ -13,8 +16,14 @@ class Killed(BaseException):
 
 
 class Pool:
-    def __init__(self):
+    def __init__(self, url):
         self.idle, self.commits_left = [], None
+        self.reader = store_connection.connect(url)
+        self.reader.autocommit, self.reader.prepare_threshold = True, 0
+        self.reader.execute(PLAN_ONCE, prepare=False)
+
+    def read(self, statement, parameters=None):
+        return self.reader.execute(statement, parameters).fetchall()
 
     @contextmanager
     def killing_after(self, commits):
@@ -29,9 +38,9 @@ class Pool:
 
 
 @contextmanager
-def pooled_connections():
-    """Starting a server process for each transaction would take most of a tiny run's time."""
-    pool = Pool()
+def pooled_connections(url):
+    """Starting a server process for each transaction, and planning, would take most of a tiny run's time."""
+    pool = Pool(url)
 
     class Pooled(psycopg.Connection):
         def commit(self):
@@ -42,6 +51,11 @@ def pooled_connections():
                     raise Killed
             super().commit()
 
+        def rollback(self):
+            # psycopg's own would forget the prepared statements.
+            if self.info.transaction_status != psycopg.pq.TransactionStatus.IDLE:
+                self.pgconn.exec_(b"rollback")
+
         def close(self):
             if self not in pool.idle:
                 self.rollback()
@@ -49,11 +63,16 @@ def pooled_connections():
                 pool.idle.append(self)
 
     def connect(**settings):
-        return pool.idle.pop() if pool.idle else Pooled.connect(**settings)
+        if pool.idle:
+            return pool.idle.pop()
+        connection = Pooled.connect(**settings | {"prepare_threshold": 1})
+        connection.prepared_max = None
+        connection.pgconn.exec_(PLAN_ONCE.encode())
+        return connection
 
     try:
         with patch("psycopg.connect", connect):
             yield pool
     finally:
-        for connection in pool.idle:
+        for connection in (*pool.idle, pool.reader):
             psycopg.Connection.close(connection)

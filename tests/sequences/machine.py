@@ -1,7 +1,4 @@
-"""The life of a job as a Hypothesis state machine: its data and keys change, and it is run, stopped and corrected.
-
-To cover a new job key, add its values to `EDITS`.
-"""
+"""The life of a job as a Hypothesis state machine: its data and keys change, and it is run, stopped and corrected."""
 
 import math
 import tempfile
@@ -11,31 +8,11 @@ from pathlib import Path
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, precondition, rule
 
-from forecomb_db import Job, Store
-from forecomb_db.core.arrays import stable_hash
+from forecomb_db import Store
 from forecomb_db.store import jobs
-from tests.sequences.record import FIRST_YEAR, Record
-from tests.support import sql
+from tests.sequences.record import Record
+from tests.sequences.world import EDITS, FIRST_YEAR, World, noise
 
-EDITS = {
-    "horizon": [1, 2, 3],
-    "season": [4, 1],
-    "source.missing": ["interpolate", "zero"],
-    "source.vanished": ["withdraw", "keep"],
-    "forecast.models": [["naive", "ma"], ["naive", "snaive", "es"], ["snaive"], ["es", "ma"]],
-    "forecast.min_train": [2, 1, 6],
-    "forecast.backfill": [3, 0, "all"],
-    "forecast.refit_every": [1, 3],
-    "forecast.clean": [True, False],
-    "forecast.calendar_effects": [False, True],
-    "forecast.ignore": [None, None, [{"from": "1990-06", "to": "1990-09"}]],
-    "combine.combiners": [["var_6"], ["mean", "var_6"], ["auto"], ["ols_6", "median"], []],
-    "combine.levels": [[80, 95], [50, 80]],
-    "combine.intervals": ["conformal", "median"],
-    "score.mase_lag": [1, "season"],
-    "retention.periods": [None, 1],
-    "external": [[], ["ann"], ["ann", "bob"], ["bob"]],
-}
 ZERO_RUN = 12
 NAMES = "abc"
 
@@ -52,22 +29,15 @@ THEN = st.one_of(
 )
 
 
-def noise(*seed):
-    return stable_hash(*seed) % 2001 / 100 - 10
-
-
-def date(period):
-    return f"{FIRST_YEAR + period // 12}-{period % 12 + 1:02}-01"
-
-
 class JobLife(RuleBasedStateMachine):
-    """Periods are months from FIRST_YEAR. With a `cutoff`, a twin job has other actuals after it."""
+    """With a `cutoff`, a twin job has other actuals after it."""
 
     def __init__(self, url, pool, counts: Counter):
         super().__init__()
         self.store, self.url, self.pool, self.counts = Store(url), url, pool, counts
         self.folder = tempfile.TemporaryDirectory()
-        self.source, self.plans, self.keys, self.records = {}, {"ann": {}, "bob": {}}, {}, {}
+        self.world = World(Path(self.folder.name), {})
+        self.source, self.plans, self.keys, self.records = {}, self.world.plans, self.world.keys, {}
         self.now = self.revisions = 0
         self.cutoff, self.failed, self.up_to_date = None, False, False
 
@@ -79,9 +49,9 @@ class JobLife(RuleBasedStateMachine):
         then=THEN,
     )
     def start(self, keys, months, names, twin, then):
-        self.counts["sequences"] += 1
-        self.keys, self.cutoff = keys, None if twin is None else months + twin
-        self.records = {name: Record(self.url, name) for name in ["job", "twin"][: 1 if twin is None else 2]}
+        self.keys |= keys
+        self.cutoff = None if twin is None else months + twin
+        self.records = {name: Record(self.pool, name) for name in ["job", "twin"][: 1 if twin is None else 2]}
         self.plans["ann"] = {(names[0], origin, 1): 40 + noise(origin) for origin in range(months + 1)}
         self.plans["bob"] = {(names[0], months - 1, 1): 30.5}
         self.arrive(names, months, then)
@@ -91,6 +61,9 @@ class JobLife(RuleBasedStateMachine):
         """The other series lag."""
         for name in names:
             self.fill(name, range(self.now, self.now + months))
+        # Promotions are planned two months ahead, which is short of the longest horizon.
+        for period in range(self.now, self.now + months + 2):
+            self.world.promotions.setdefault(period, {period - 2: int(noise(period) > 4)})
         self.now += months
         self.carry_out(then)
 
@@ -148,6 +121,17 @@ class JobLife(RuleBasedStateMachine):
             )
         self.carry_out(then)
 
+    @precondition(lambda self: self.keys.get("source.regressors") or self.keys.get("regressors") is not None)
+    @rule(name=SERIES, ahead=st.integers(-2, 3), cancel=st.booleans(), then=THEN)
+    def change_a_regressor(self, name, ahead, cancel, then):
+        self.revisions += 1
+        period = self.now + ahead
+        self.world.prices[name, period] = round(5 + noise(self.revisions) / 10, 2)
+        if cancel:
+            del self.world.prices[name, period]
+        self.world.promotions.setdefault(period, {})[self.now] = int(not cancel)
+        self.carry_out(then)
+
     @rule(then=THEN)
     def run_again(self, then):
         self.carry_out(then)
@@ -157,7 +141,7 @@ class JobLife(RuleBasedStateMachine):
         for job, record in self.records.items():
             if (name,) in record.read("series", "series"):
                 jobs.delete(self.url, job, name, jobs.contents(self.url, job, name))
-                self.records[job] = Record(self.url, job)
+                self.records[job] = Record(self.pool, job)
                 assert self.records[job].current == {k: v for k, v in record.current.items() if k[0] != name}
         self.carry_out(then)
 
@@ -165,8 +149,9 @@ class JobLife(RuleBasedStateMachine):
         try:
             if self.records and not (self.failed or self.up_to_date):
                 self.carry_out([None])
+            self.counts["sequences"] += bool(self.records) and not self.failed
         finally:
-            for (job,) in sql(self.url, "select name from forecomb_store.jobs"):
+            for (job,) in self.pool.read("select name from forecomb_store.jobs"):
                 jobs.delete(self.url, job, None, jobs.contents(self.url, job))
             self.folder.cleanup()
 
@@ -178,6 +163,8 @@ class JobLife(RuleBasedStateMachine):
             # Series c is intermittent.
             level = 100 + 10 * (period % 4) if name != "c" else 0
             self.source.setdefault((name, period), max(round(times * (level + noise(name, period)), 2), 0))
+            for priced in (period, period + 1, period + 2):
+                self.world.prices.setdefault((name, priced), round(5 - noise(name, priced) / 10, 2))
 
     def carry_out(self, steps):
         self.failed = True
@@ -193,7 +180,7 @@ class JobLife(RuleBasedStateMachine):
             key: 3 * value + 50 if name == "twin" and key[1] > self.cutoff else value
             for key, value in self.source.items()
         }
-        before, job = self.records[name], self.job(name, source)
+        before, job = self.records[name], self.world.job(name, source)
         known = {series for (series,) in before.read("series", "series")}
         # A source with no series in common with its job needs consent.
         full_pull = bool(known) and known.isdisjoint(series for series, _ in source)
@@ -201,7 +188,7 @@ class JobLife(RuleBasedStateMachine):
         with self.pool.killing_after(step if isinstance(step, int) else None):
             self.store.run(job, stage=stage, workers=1, full_pull=full_pull)
         self.counts["runs"] += 1
-        after = self.records[name] = Record(self.url, name)
+        after = self.records[name] = Record(self.pool, name)
 
         pulled = before.actuals | source
         most_are_gone = 2 * (len(pulled) - len(source)) > len(before.actuals)
@@ -218,6 +205,8 @@ class JobLife(RuleBasedStateMachine):
         after.check_values_are_weighted_sums(changing=() if step is None else self.plans)
         if step is None:
             after.check_every_series_has_a_forecast(self.newest_origins(pulled), self.keys["horizon"])
+            after.check_the_newest_distribution(self.keys)
+            after.check_regressors(self.world.prices_of(source) if self.keys["source.regressors"] else {})
             after.check_accuracy_agrees_with_errors()
 
     def newest_origins(self, actuals):
@@ -228,26 +217,5 @@ class JobLife(RuleBasedStateMachine):
     def pruned_before(self, job):
         statement = """select s.name, pruned_before from forecomb_store.series s
                        join forecomb_store.jobs j on j.id = s.job_id where j.name = %s and pruned_before is not null"""
-        found = {name: origin - (FIRST_YEAR - 1970) * 12 for name, origin in sql(self.url, statement, [job])}
+        found = {name: origin - (FIRST_YEAR - 1970) * 12 for name, origin in self.pool.read(statement, [job])}
         return defaultdict(lambda: -math.inf, found)
-
-    def job(self, name, source):
-        def saved(file, header, rows):
-            path = Path(self.folder.name, f"{file}.csv")
-            path.write_text("\n".join([header, *(",".join(map(str, row)) for row in rows)]))
-            return {"file": path, "series": "series", "period": "period", "value": "value"}
-
-        actuals = ((series, date(period), value) for (series, period), value in source.items())
-        externals = [
-            saved(
-                method,
-                "series,method,origin,period,value",
-                (
-                    (s, method, date(o), date(o + step), value)
-                    for (s, o, step), value in self.plans[method].items()
-                ),
-            )
-            for method in self.keys["external"]
-        ]
-        source_keys = saved(name, "series,period,value", actuals)
-        return Job(name=name, frequency="monthly", source=source_keys, **self.keys | {"external": externals})

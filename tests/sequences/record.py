@@ -5,9 +5,10 @@ from collections import defaultdict
 
 import pytest
 
-from tests.support import sql
+from tests.sequences.world import CEILING, FIRST_YEAR, FLOOR
 
-FIRST_YEAR = 1990
+GROUPED = "true group by 1, 2, 3"
+DECILES = [at / 10 for at in range(1, 10)]
 
 
 def month(column):
@@ -21,6 +22,11 @@ def close(value):
     return value if value is None else pytest.approx(value, rel=1e-9, abs=1e-9)
 
 
+def may_be_clipped(value, unclipped):
+    """At a limit that the job has, or had when the value was issued."""
+    return value in (close(unclipped), max(unclipped, 0), max(unclipped, FLOOR), min(unclipped, CEILING))
+
+
 def assert_same(one, other):
     differences = {
         key: (one.get(key), other.get(key)) for key in one | other if one.get(key) != other.get(key)
@@ -29,8 +35,8 @@ def assert_same(one, other):
 
 
 class Record:
-    def __init__(self, url, job):
-        self.url, self.job = url, job
+    def __init__(self, pool, job):
+        self.pool, self.job = pool, job
         found = self.read("actual_history", f"series, {month('period')}, value", "not superseded")
         self.actuals = {(series, period): value for series, period, value in found}
         self.issued, self.current = set(), {}
@@ -45,11 +51,14 @@ class Record:
                     self.issued.add(tuple(row))
                 if not superseded:
                     self.current[tuple(row[:4])] = row[4]
-        """`current` is by series, origin, step, and a method, an interval's level, or None for the published value."""
+        for *case, values in self.read("quantiles", f"{key}, array_agg(value order by quantile)", GROUPED):
+            self.current[*case, "quantiles"] = values
+        """`current` is by series, origin, step, and a method, an interval's level, "quantiles", or None for the
+        published value."""
 
     def read(self, view, columns, condition="true"):
         statement = f"select {columns} from forecomb.{view} where job = %s and {condition}"
-        return sql(self.url, statement, [self.job])
+        return self.pool.read(statement, [self.job])
 
     def last_published(self):
         last = defaultdict(lambda: -math.inf)
@@ -77,6 +86,30 @@ class Record:
         for *key, value, lo, hi in found:
             assert all(map(math.isfinite, (value, lo, hi))) and lo <= value <= hi, key
 
+    def check_the_newest_distribution(self, keys):
+        """It has the job's quantiles, in order and within its limits, for each step and each total of steps."""
+        floor, ceiling = keys["forecast.floor"] or -math.inf, keys["forecast.ceiling"] or math.inf
+        asked, newest = sorted([*DECILES, *keys["combine.quantiles"]]), self.last_published()
+        columns = "series, steps, array_agg(quantile order by quantile), array_agg(value order by quantile)"
+        totals = {row[:2]: row[2:] for row in self.read("latest_totals", columns, "true group by 1, 2")}
+        for (series, origin, step, what), value in self.current.items():
+            if what is None and origin == newest[series]:
+                quantiles, (given, sums) = (
+                    self.current[series, origin, step, "quantiles"],
+                    totals[series, step],
+                )
+                assert floor <= value <= ceiling and len(quantiles) == len(asked) and given == asked, series
+                assert [floor, *quantiles, ceiling] == sorted([floor, *quantiles, ceiling]), series
+                assert sums == sorted(sums) and all(map(math.isfinite, sums)), series
+                assert step * floor - 1e-9 <= sums[0] and sums[-1] <= step * ceiling + 1e-9, series
+
+    def check_regressors(self, prices):
+        """A price that left the source may stay, since the past is never withdrawn."""
+        found = self.read("regressors", f"series, {month('period')}, value", "regressor = 'price'")
+        stored = {(series, period): value for series, period, value in found}
+        assert_same({key: stored.get(key) for key in prices}, prices)
+        assert all(math.isfinite(effect) for (effect,) in self.read("effects", "effect"))
+
     def check_values_are_weighted_sums(self, changing=()):
         """But for the combinations with a member in `changing`."""
         sums = {}
@@ -88,15 +121,14 @@ class Record:
                 sums.get((*case, combiner), intercept) + weight * self.current[*case, member]
             )
         for key, total in sums.items():
-            # Forecasts of a series with no negative value are clipped.
-            assert math.isnan(total) or self.current[key] in (close(total), max(total, 0)), key
+            assert math.isnan(total) or may_be_clipped(self.current[key], total), key
         columns = f"series, {month('origin')}, step, method, value"
         for *key, value in self.read("published_forecasts", columns, "fallback is null"):
-            assert value in (close(self.current.get(tuple(key))), 0), key
+            assert may_be_clipped(value, self.current[*key]), key
 
     def check_accuracy_agrees_with_errors(self):
         measures = "count(*), avg(abs(error)), avg(scaled_error), avg(smape)"
-        errors = self.read("errors", f"series, method, step, {measures}", "true group by 1, 2, 3")
+        errors = self.read("errors", f"series, method, step, {measures}", GROUPED)
         accuracy = self.read("accuracy", "series, method, step, n, mae, mase, smape")
         assert_same(
             {row[:3]: row[3:] for row in accuracy}, {row[:3]: tuple(map(close, row[3:])) for row in errors}

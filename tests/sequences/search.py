@@ -9,10 +9,10 @@ from tests.sequences.connections import pooled_connections
 from tests.sequences.machine import JobLife
 
 
-def check_sequences(url, count, *, first_seed, events, shrink=True):
-    """On an empty store. Raises with the events of a sequence that fails; else returns what was run."""
-    counts = Counter()
-    with pooled_connections() as pool:
+def check_sequences(url, count, *, first_seed, events, shrink=True, counts=None):
+    """On an empty store. Raises with the events of a sequence that fails; else returns the `counts`."""
+    counts = Counter() if counts is None else counts
+    with pooled_connections(url) as pool:
         run_state_machine_as_test(
             seed(first_seed)(lambda: JobLife(url, pool, counts)),
             settings=settings(
