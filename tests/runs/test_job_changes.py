@@ -118,20 +118,34 @@ def test_no_change_is_made_to_a_job_that_is_running(store, tmp_path, command):
             store.run(job, rebuild=True)
 
 
-def test_a_deletion_that_is_killed_changes_nothing(store, tmp_path):
-    store.run(file_job(tmp_path, monthly(1, 20)))
-    before = rows(store, "forecomb_store")
-    script = """
-import os
+KILLED_BEFORE_ITS_COMMIT = """
+import contextlib, os
 from forecomb_db.cli import main
-from forecomb_db.store import deletion
-whole = deletion.delete_job
-deletion.delete_job = lambda *given: (whole(*given), os._exit(9))
+from forecomb_db.store.lock import JobLock
+
+@contextlib.contextmanager
+def killed(lock):
+    yield lock._holder
+    os.kill(os.getpid(), 9)
+
+JobLock.last_transaction = killed
 main()
 """
-    done = subprocess.run([sys.executable, "-c", script, "delete", "sales", "--yes", "--db", store.url])
-    assert done.returncode == 9
-    assert rows(store, "forecomb_store") == before
+
+
+def test_a_change_that_is_killed_changes_nothing_and_frees_the_job(store, tmp_path):
+    job = file_job(tmp_path, monthly(1, 20))
+    store.run(job)
+    for schema, *arguments in (
+        ("forecomb_store", "delete", "sales", "--yes"),
+        ("forecomb_store", "delete", "sales", "--series", "s0", "--yes"),
+        ("forecomb_store", "rename", "sales", "shop"),
+        ("forecomb", "run", tmp_path / "sales.csv", "--rebuild"),
+    ):
+        before = rows(store, schema)
+        done = subprocess.run([sys.executable, "-c", KILLED_BEFORE_ITS_COMMIT, *arguments, "--db", store.url])
+        assert (done.returncode, rows(store, schema)) == (-9, before), arguments
+    assert store.run(job)["published_forecasts"] == 0
 
 
 def test_a_rebuild_equals_a_first_run_and_keeps_the_old_record_aside(new_store, tmp_path):

@@ -42,8 +42,11 @@ def sales_job(folder, months):
     )
 
 
-def pooled_job(folder):
-    return file_job(folder, monthly(36, 63), name="pooled", forecast={"models": ["pooled"], "backfill": 1})
+def pooled_job(folder, months=63):
+    data = monthly(36, 63)
+    later = data.groupby("series").tail(months - 63)
+    data = pd.concat([data, later.assign(period=later.period + pd.DateOffset(months=months - 63))])
+    return file_job(folder, data, name="pooled", forecast={"models": ["pooled"], "backfill": 1})
 
 
 def view_rows(url, view, columns="*"):

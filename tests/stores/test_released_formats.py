@@ -9,10 +9,18 @@ import pytest
 from forecomb_db import Store
 from forecomb_db.store.backup import restore
 from forecomb_db.store.migrate import FORMAT
-from tests.stores.save import FOLDER, sales_job, view_rows
+from tests.stores.save import FOLDER, pooled_job, sales_job, view_rows
 from tests.support import sql
 
 SAVED = sorted(path.stem for path in FOLDER.glob("format_*.zip"))
+
+
+def issued_rows(url):
+    """But for the actual beside a published forecast, which comes later."""
+    return {
+        view: set(sql(url, f"select (to_jsonb(v) - 'actual' - 'stale')::text from forecomb.{view} v"))
+        for view in ("forecast_history", "published_forecasts", "intervals", "weights")
+    }
 
 
 def test_every_earlier_format_has_a_saved_store():
@@ -28,7 +36,19 @@ def test_a_saved_store_shows_the_same_rows_and_its_job_goes_on(database_url, tmp
         assert sorted(map(json.dumps, now)) == sorted(map(json.dumps, rows)), view
 
     store = Store(database_url)
+    issued = issued_rows(database_url)
     assert store.run(sales_job(tmp_path, 40), as_of="2021-05-03")["model_forecasts"] == 0
     done = store.run(sales_job(tmp_path, 41), as_of="2021-06-02")
     assert (done["actuals_new"], done["model_forecasts"], done["published_forecasts"]) == (2, 10, 2)
     assert np.isfinite(store.read("latest_forecasts", job="sales").value).all()
+    assert store.run(pooled_job(tmp_path, 64), as_of="2023-05-02")["published_forecasts"] == 36
+    after = issued_rows(database_url)
+    for view, rows in issued.items():
+        assert rows and rows < after[view], view
+    counted = sql(
+        database_url, "select job, method, sum(n) from forecomb.accuracy group by 1, 2 order by 1, 2"
+    )
+    assert counted == sql(
+        database_url, "select job, method, count(*) from forecomb.errors group by 1, 2 order by 1, 2"
+    )
+    assert store.read("leaderboard", job="sales", method="auto").wape[0] > 0
