@@ -1,5 +1,8 @@
 """Whole distributions: their shape, their calibration, their totals and their limits."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +10,7 @@ from scipy import stats
 
 from forecomb_db import InputError, backtest, forecast
 from forecomb_db.engine.distribution.shapes import negative_binomial
-from tests.support import file_job, frame, monthly
+from tests.support import file_job, frame, monthly, sql
 
 DECILES = [f"q{at}0" for at in range(1, 10)]
 SMOOTHED = {"models": [{"method": "ma", "window": 12}], "combiners": ["mean"]}
@@ -160,3 +163,17 @@ def test_one_odd_series_gets_no_wild_interval_and_leaves_its_neighbour_alone():
     result = forecast(panel([steady, rent, dead]), 6)
     assert result.hi_95.max() < 1250
     assert result[:6].equals(forecast(panel([steady]), 6))
+
+
+def test_the_manuals_reorder_point(store, tmp_path):
+    page = (Path(__file__).parents[2] / "docs/quantiles.md").read_text()
+    job, query = (re.search(rf"```{kind}\n(.*?)```", page, re.DOTALL)[1] for kind in ("toml", "sql"))
+    demand = np.random.default_rng(3).poisson(20, 60)
+    frame("part", demand).to_csv(tmp_path / "sales.csv", index=False)
+    (tmp_path / "sales.toml").write_text(job)
+    store.run(tmp_path / "sales.toml")
+    [(series, reorder_point, safety_stock)] = sql(store.url, query)
+    # Three periods of this demand are Poisson with mean 60, whose 95% quantile is 73.
+    assert series == "part"
+    assert 68 <= reorder_point <= 82
+    assert 9 <= safety_stock <= 20

@@ -23,7 +23,7 @@ def test_named_models_see_everything_on_the_usual_schedule():
 
 def test_the_default_has_a_window_for_each_model_of_four_cycles_or_more():
     found = {name: replay.max_train for name, replay in replays().items()}
-    assert found == {"es": 364, "arima": 728, "tbats": 728, "theta": 364, "pooled": None}
+    assert found == {"es": 364, "arima": 728, "tbats": 728, "theta": 364, "pooled": None, "slow": None}
     assert replays(season=[7, 365.25])["tbats"].max_train == 1461
 
 
