@@ -179,7 +179,7 @@ def test_workers_inherit_nothing_and_die_with_a_run_that_will_not_stop(store, tm
         stall()
         runner = psutil.Process(running._keepers[0].process._process.pid)
         workers = [child for child in runner.children() if "LokyProcess" in " ".join(child.cmdline())]
-        assert len(workers) == 2
+        assert len(workers) == 1  # the runner is the other
         for process in (runner, *workers):
             descriptors = Path(f"/proc/{process.pid}/fd").glob("*")
             assert f"socket:[{os.fstat(ours.fileno()).st_ino}]" not in {

@@ -57,6 +57,8 @@ class Shops:
         if self.kind in ("lookback", "watermark"):
             self.rows = [row for row in self.rows if row[:2] != (shop, month)]
         day = self.random.choice([1, 15, MONTHS[month].days_in_month]) if self.kind == "sum" else 1
+        # A first period that is only partly covered is left out, whichever way it is pulled.
+        day = 1 if month < 4 else day
         changed = f"{MONTHS[self.month]:%F} 00:{self.deliveries:02}:00"
         self.rows.append((shop, month, day, self.random.randrange(1000), changed))
 
@@ -100,6 +102,8 @@ def test_incremental_pulls_store_what_one_full_pull_would(store, request, databa
             store.run(Job(name="steps", **keys), stage="pull", as_of=now)
             assert actuals(store, "steps") == shops.expected()
         again = store.run(Job(name="steps", **keys), stage="pull", as_of=now)
+        full = store.run(Job(name="steps", **keys), stage="pull", as_of=now, full_pull=True)
+        assert (full["actuals_new"], full["actuals_revised"]) == (0, 0)
         store.run(Job(name="whole", **keys), stage="pull", as_of=now)
     assert actuals(store, "whole") == actuals(store, "steps")
     read_whole = kind == "last" and database == "mariadb"

@@ -119,6 +119,7 @@ def test_a_lone_date_far_ahead_is_reported_until_it_is_withdrawn(store, tmp_path
 def test_a_job_that_starts_again_after_a_pause_or_is_sparse_has_no_lone_date(store, tmp_path):
     data = monthly(3, 40)
     paused = data[(data.period < "2020-01-01") | (data.period == "2021-04-01")]
-    assert store.run(file_job(tmp_path, paused), stage="pull")["warning"] is None
-    sparse = file_job(tmp_path, data.iloc[[0, 1, 2, 9, 14, 15, 23, 33]], name="sparse")
+    gaps = {"missing": "interpolate"}
+    assert store.run(file_job(tmp_path, paused, source=gaps), stage="pull")["warning"] is None
+    sparse = file_job(tmp_path, data.iloc[[0, 1, 2, 9, 14, 15, 23, 33]], name="sparse", source=gaps)
     assert store.run(sparse, stage="pull")["warning"] is None

@@ -13,14 +13,12 @@ from forecomb_db.runner.pull.actuals import store_actuals
 from forecomb_db.runner.pull.externals import store_externals
 from forecomb_db.runner.pull.mistakes import check_series_in_common
 from forecomb_db.runner.pull.query_source import QuerySource
-from forecomb_db.runner.pull.regressors import store_regressors
 from forecomb_db.runner.pull.series import StoredSeries
 from forecomb_db.runner.pull.stage import Pull
 from forecomb_db.sources.batch import Reading
 from forecomb_db.sources.intake import Spool
 from forecomb_db.sources.notes import SourceUnchanged
 from forecomb_db.sources.reader import read
-from forecomb_db.sources.regressors.tables import regressor_tables
 from forecomb_db.store.connection import transaction
 from forecomb_db.store.lock import guarded_transaction
 
@@ -44,6 +42,10 @@ def pull_sources(
             assert last is not None
             pull.repeat(last)
             return
+        # Only now, since these import Arrow, which an unchanged query does without.
+        from forecomb_db.runner.pull.regressors import store_regressors
+        from forecomb_db.sources.regressors.tables import regressor_tables
+
         if since is None:
             check_series_in_common(pull, spool, series, consent=full)
         extent = series.extent(stored.calendar)
