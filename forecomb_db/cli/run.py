@@ -1,5 +1,8 @@
 """`forecomb run`."""
 
+import shlex
+import shutil
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -54,6 +57,41 @@ def run(
         print(f"Run {done['run_id']} of {job.name}: {summary(done)}.")
         if stage is None and done["published_forecasts"]:
             print_results(store.url, job.name)
+        print(f"\n{next_step(done, stage, same_store=db is not None)}")
+
+
+def next_step(done: dict[str, Any], stage: str | None, *, same_store: bool) -> str:
+    """`same_store` asks for `--db` again. Its value is not repeated, since it may hold a password."""
+    from psycopg.sql import quote
+
+    from forecomb_db.runner.run import STAGES
+
+    if stage in STAGES[:-1]:
+        return (
+            f"Next: run it with --stage {STAGES[STAGES.index(stage) + 1]}, or without --stage to do the rest."
+        )
+    command, job = command_name(), done["job"]
+    steps = {
+        f"{command} report {shlex.quote(job)}": "a page to open in a browser",
+        f"{command} export {shlex.quote(job)}": "the forecasts as a file",
+    }
+    if done["problems"]:
+        kinds = (
+            "select kind, count(*), min(message) as example from problems "
+            f"where job = {quote(job)} and run_id = {done['run_id']} group by 1"
+        )
+        plain = not set(kinds) & set('"$`\\!')
+        steps[f"{command} sql " + (f'"{kinds}"' if plain else shlex.quote(kinds))] = "this run's problems"
+    lines = (f"  {step}  # {purpose}" for step, purpose in steps.items())
+    return "\n".join(["Next, with the same --db:" if same_store else "Next:", *lines])
+
+
+def command_name() -> str:
+    """How to call this program again: `make demo` runs it from an environment that is not on the PATH."""
+    script = Path(sys.argv[0])
+    if shutil.which("forecomb") or script.name != "forecomb":
+        return "forecomb"
+    return shlex.quote(str(script.relative_to(Path.cwd()) if script.is_relative_to(Path.cwd()) else script))
 
 
 def summary(done: dict[str, Any]) -> str:

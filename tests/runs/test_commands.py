@@ -97,14 +97,21 @@ sys.exit(", ".join({"numba", "statsforecast", "sklearn"} & set(sys.modules)) or 
 
 
 def test_the_demo_appends_history_and_is_harmless_to_repeat(folder, store, monkeypatch, capsys):
-    from forecomb_db.cli import app
+    from forecomb_db.cli import app, demo_shop
     from forecomb_db.cli import demo_warehouse as demo
 
     monkeypatch.setattr(demo, "SERIES", 3)
+    cheap = '\n[forecast]\nmodels = [{ method = "ses", effects = true }]\nbackfill = 2\n'
+    (folder / "shop.toml").write_text(demo_shop.JOB_FILE.read_text() + cheap)
+    monkeypatch.setattr(demo_shop, "JOB_FILE", folder / "shop.toml")
     app(["demo"], standalone_mode=False)
     printed = capsys.readouterr().out
     before = store.read("forecast_history")
-    assert before[~before.backfilled].origin.nunique() == demo.LIVE_MONTHS + 1
+    live = before[~before.backfilled].groupby("job").origin.nunique()
+    assert live.to_dict() == {"demo": demo.LIVE_MONTHS + 1, "generated_shop": demo_shop.LIVE_WEEKS + 1}
+    assert "numbers are generated" in printed and {"promotion", "Christmas Day"} <= set(
+        store.read("effects").regressor
+    )
     queries = [line.split('"')[1] for line in printed.splitlines() if ' sql "' in line]
     assert len(queries) == 3
     assert (folder / "forecomb-demo.html").stat().st_size > 10_000

@@ -29,10 +29,10 @@ _BY_SIZE = """
     with alerted as (
         select series, bool_or(kind = 'stale') as stale from alerts where job = %(job)s group by series
     )
-    select series, period, value, fallback is not null as fell_back, stale is not null as alerted
+    select series, period, value, fallback is not null as fell_back, alerted.stale is not null as alerted
     from latest_forecasts left join alerted using (series)
     where job = %(job)s and step = 1
-    order by stale is true, abs(value) desc, series"""
+    order by alerted.stale is true, abs(value) desc, series"""
 _ACTUALS = f"select period, value from actuals where {THIS_SERIES} and period > since"
 _ISSUED = f"""
     select period, value, backfilled from published_forecasts
