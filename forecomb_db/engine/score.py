@@ -1,9 +1,9 @@
 """The running sums behind the `accuracy` and `leaderboard` views."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -49,6 +49,8 @@ class IntervalSum(IntEnum):
     QUANTILE_LOSS = 7
 
 
+PERIOD_SUMS = (Sum.N, Sum.N_SCALED, Sum.SCALED, Sum.ABSOLUTE, Sum.ERROR, Sum.ACTUAL)
+"""Those that are also kept by period, in this order."""
 TOTALS = len(Sum) + 2
 """The leaderboard totals each `Sum`, and then the two for quantiles."""
 
@@ -74,23 +76,59 @@ class Sums:
         return sums.cumsum(axis=-1)[..., -1].T
 
 
+class PeriodSums(NamedTuple):
+    """A row for each method, group of series and period that has a new error."""
+
+    methods: Ints
+    groups: Ints
+    periods: Ints
+    sums: Floats
+    """Row × step × `PERIOD_SUMS`."""
+
+
+def _new_cases(shard: Shard, due: Due) -> Iterator[tuple[int, Ints, Ints, Floats]]:
+    """For each method, the rows, steps and actuals of its forecasts after each series' last scored period."""
+    spans, (_, horizon, methods) = shard.spans, shard.values.shape
+    through, kept = due.scored_through[spans.series], spans.periods >= due.kept_from[spans.series]
+    open_rows = np.flatnonzero((spans.periods + horizon > through) & kept)
+    ahead = spans.ahead(np.where(spans.periods > through, shard.targets, np.nan), open_rows, horizon)
+    for method in range(methods):
+        places, steps = np.nonzero(~np.isnan(ahead + shard.values[open_rows, :, method]))
+        yield method, open_rows[places], steps, ahead[places, steps]
+
+
+def sums_by_period(shard: Shard, due: Due, groups: Ints) -> PeriodSums:
+    """The errors that `add_errors` adds. `groups` is by series, and leaves one out with -1."""
+    spans, (_, horizon, methods) = shard.spans, shard.values.shape
+    first = spans.periods.min()
+    width = spans.periods.max() - first + 1
+    keys, slots = np.unique(groups[spans.series] * width + spans.periods - first, return_inverse=True)
+    sums = np.zeros((methods, len(keys) * horizon, len(PERIOD_SUMS)))
+    with np.errstate(all="ignore"):
+        for method, rows, steps, actuals in _new_cases(shard, due):
+            errors, cells = (
+                actuals - shard.values[rows, steps, method],
+                slots[rows + steps + 1] * horizon + steps,
+            )
+            scaled = np.abs(errors) / shard.scales[rows]
+            known = ~np.isnan(scaled)
+            terms = (None, known, np.where(known, scaled, 0), np.abs(errors), errors, np.abs(actuals))
+            for at, term in enumerate(terms):
+                sums[method, :, at] = np.bincount(cells, term, sums.shape[1])
+    by_step = sums.reshape(methods, len(keys), horizon, -1)
+    columns, places = np.nonzero(by_step[..., 0].any(axis=-1) & (keys >= 0))
+    return PeriodSums(columns, keys[places] // width, keys[places] % width + first, by_step[columns, places])
+
+
 def add_errors(shard: Shard, sums: Sums, due: Due, published: int) -> Bools:
     """Add the errors after each series' last scored period, and say which series, method and flag got any.
 
     `published` is the method that the others are compared with. Cases are added one by one in order of
     origin, so the sums do not depend on how runs split them.
     """
-    spans, (_, horizon, methods) = shard.spans, shard.values.shape
-    through, kept = due.scored_through[spans.series], spans.periods >= due.kept_from[spans.series]
-    open_rows = np.flatnonzero((spans.periods + horizon > through) & kept)
-    ahead = spans.ahead(np.where(spans.periods > through, shard.targets, np.nan), open_rows, horizon)
-    squared_scales, touched = (
-        shard.aligned(shard.panel.squared_scales),
-        np.zeros(sums.points.shape[1:4], bool),
-    )
-    for method in range(methods):
-        places, steps = np.nonzero(~np.isnan(ahead + shard.values[open_rows, :, method]))
-        rows, actuals = open_rows[places], ahead[places, steps]
+    spans, squared_scales = shard.spans, shard.aligned(shard.panel.squared_scales)
+    touched = np.zeros(sums.points.shape[1:4], bool)
+    for method, rows, steps, actuals in _new_cases(shard, due):
         key = spans.series[rows], method, shard.backfilled[rows, method].astype(np.int64)
         touched[key] = True
         cells = np.ravel_multi_index((*key, steps), sums.points.shape[1:])

@@ -28,6 +28,7 @@ from forecomb_db.runner.workers import WorkerLost, Workers, make_batches, series
 from forecomb_db.store.context import Run
 from forecomb_db.store.leaderboard import total_leaderboard
 from forecomb_db.store.lock import guarded_transaction
+from forecomb_db.store.period_sums import total_period_sums
 from forecomb_db.store.progress import Unfinished, read_unfinished
 from forecomb_db.store.queries import query, row
 from forecomb_db.store.reading import JobSeries, read_job_series, read_sample
@@ -130,6 +131,7 @@ class Passes:
             if not query(connection, "claim_leaderboard", stage=int(Stage.SCORE), **marks).rowcount:
                 return
             total_leaderboard(connection, run.job_id)
+            total_period_sums(connection, run.job_id)
             query(connection, "note_missing", zero=run.plan.zero_run > 0, **marks)
             if shares := row(connection, "count_alerts", kind="ceiling", **marks)[0]:
                 log.warning("%s", shares_warning(shares))

@@ -17,6 +17,7 @@ from forecomb_db.engine.shard import Shard
 from forecomb_db.store.connection import Connection, transaction
 from forecomb_db.store.context import Run
 from forecomb_db.store.lock import guarded_transaction
+from forecomb_db.store.period_sums import add_period_sums
 from forecomb_db.store.progress import Marks, read_marks
 from forecomb_db.store.queries import query
 from forecomb_db.store.reading import read_fallbacks, read_panel, read_published, read_shard, read_sums
@@ -105,6 +106,8 @@ def _read(connection: Connection, run: Run, ids: Ints, stages: Pass) -> _Loaded 
 def _write(connection: Connection, run: Run, loaded: _Loaded, result: Result, stages: Pass) -> None:
     ids, due, shard = loaded.ids, loaded.due, loaded.shard
     scored_through = shard.panel.newest if result.scores else loaded.marks.issued.scored_through
+    if result.scores:
+        add_period_sums(connection, run, ids, shard, due)
     claimed = query(
         connection,
         "claim",

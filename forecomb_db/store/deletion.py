@@ -6,6 +6,7 @@ from psycopg import sql
 
 from forecomb_db.store.connection import Connection
 from forecomb_db.store.leaderboard import total_leaderboard
+from forecomb_db.store.period_sums import drop_from_period_sums
 from forecomb_db.store.queries import query
 from forecomb_db.store.schemas import SCHEMA
 
@@ -36,6 +37,7 @@ def delete_series(connection: Connection, job_id: int, series_id: int) -> None:
     query(connection, "forget_unused_regressor_values", job=job_id)
     query(connection, "note_deleted_series", job=job_id)
     total_leaderboard(connection, job_id)
+    drop_from_period_sums(connection, job_id, [series_id])
 
 
 def _delete(connection: Connection, conditions: dict[str, str], owner_id: int) -> None:

@@ -91,6 +91,9 @@ jobs = Table(
     # In a hierarchy: the level of the items, and the terms on which the stored totals were added up.
     Column("item_level", Text),
     Column("hierarchy", JSONB),
+    # The source's column of values. Where it has several, each series' last key names its own.
+    Column("value_column", Text),
+    *_required(Boolean, "series_in_columns", default="false"),
     # The last run that brought the job's adjustments up to date.
     *_required(Integer, "overrides_run", default="0"),
 )
@@ -174,6 +177,8 @@ series = Table(
     Column("digest_through", Integer),
     # NULL unless the series is a total.
     Column("level", Text),
+    # With `rescore_run`: no error of an earlier period has changed. NULL if any may have.
+    Column("rescore_from", Integer),
     UniqueConstraint("name", "job_id"),
     Index("series_by_job", "job_id"),
 )
@@ -357,6 +362,31 @@ leaderboard = Table(
     *_required(Boolean, "backfilled"),
     *_required(ARRAY(Double), "totals"),
     PrimaryKeyConstraint("method_id", "backfilled"),
+)
+
+# Sums of errors by period; see `period_sums.py`. A block and period may have several rows, which add up.
+block_sums = Table(
+    "block_sums",
+    metadata,
+    *_required(Integer, "method_id", "block", "period"),
+    *_required(ARRAY(Double), "sums"),
+    Index("block_sums_by_block", "method_id", "block", "period"),
+)
+
+period_sums = Table(
+    "period_sums",
+    metadata,
+    *_required(Integer, "method_id", "period"),
+    *_required(ARRAY(Double), "sums"),
+    PrimaryKeyConstraint("method_id", "period"),
+)
+
+# From this period on, `period_sums` must be totalled again; and first the block, if one is named, be summed again.
+outdated_sums = Table(
+    "outdated_sums",
+    metadata,
+    *_required(Integer, "job_id", "first_period"),
+    Column("block", Integer),
 )
 
 rankings = Table(

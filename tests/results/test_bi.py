@@ -160,6 +160,6 @@ def test_every_view_through_odbc(home, tmp_path):
             expected = store.read(view)
             assert (list(found.columns), len(found)) == (list(expected.columns), len(expected)), done.stdout
             for column in expected.select_dtypes("float64"):
-                assert_allclose(np.sort(found[column]), np.sort(expected[column]), err_msg=view)
+                assert_allclose(np.sort(found[column].astype(float)), np.sort(expected[column]), err_msg=view)
             for column in expected.select_dtypes("datetime64"):
                 assert set(pd.to_datetime(found[column]).dropna()) == set(expected[column].dropna())

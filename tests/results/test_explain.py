@@ -87,7 +87,8 @@ def test_results_that_are_half_way_through_a_run(store, tmp_path):
     data.loc[19, "value"] += 30
     for stage in ("pull", "forecast"):
         store.run(file_job(tmp_path, data), stage=stage, workers=1)
-    assert terms(store, "sales", "s0")["(difference)"].contribution < 0
+    # Members are issued again only along with the publication, so the sum holds.
+    assert "(difference)" not in terms(store, "sales", "s0")
     with pytest.raises(InputError, match="'s1' has no published forecast yet"):
         explain_series(store.url, "sales", "s1")
 

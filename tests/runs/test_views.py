@@ -39,6 +39,8 @@ PROMISED = {
     "regressors": "job series period regressor value category known_from",
     "regressor_history": "job series period regressor value category known_from superseded",
     "attributes": "job series attribute value",
+    "timeline": "job series period actual forecast lo_80 hi_80 lo_95 hi_95 last_year level key_1",
+    "accuracy_by_period": "job method period step n wape bias mase",
     "hierarchy": "job total series",
     "leaderboard_by_level": "job level method n mase rmsse wape rank",
     "holidays": "job region day holiday",

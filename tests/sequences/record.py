@@ -137,6 +137,15 @@ class Record:
         for _, method, _, count, *_ in errors:
             counts[method] += count
         assert_same(dict(self.read("leaderboard", "method, n")), counts)
+        self.check_accuracy_by_period_agrees_with_errors()
+
+    def check_accuracy_by_period_agrees_with_errors(self):
+        measures = "count(*), sum(abs(error)) / nullif(sum(abs(actual)), 0), avg(error), avg(scaled_error)"
+        errors = self.read("errors", f"method, period, step, {measures}", "true group by 1, 2, 3")
+        stored = self.read("accuracy_by_period", "method, period, step, n, wape, bias, mase")
+        assert_same(
+            {row[:3]: row[3:] for row in stored}, {row[:3]: tuple(map(close, row[3:])) for row in errors}
+        )
 
     def check_same_through(self, other, cutoff):
         """`other` had the same events, but other actuals after the period `cutoff`."""

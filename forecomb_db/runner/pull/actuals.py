@@ -124,3 +124,16 @@ def _note_pull(
         source=source_fingerprint(pull.job.source),
     )
     write_calendar(connection, pull.job_id, calendar)
+    if spool.rows:
+        _note_value_column(connection, pull, spool)
+
+
+def _note_value_column(connection: Connection, pull: Pull, spool: Spool) -> None:
+    """Series from different columns may be in different units, so a report does not add them."""
+    source, inferred = pull.job.source, spool.reading.settings
+    value = source.value or inferred.get("value")
+    names = list(value) if isinstance(value, list | tuple) else [value]
+    several = len(names) > 1 or (source.layout or inferred.get("layout")) == "series_in_columns"
+    query(
+        connection, "note_value_column", job=pull.job_id, name=None if several else names[0], several=several
+    )

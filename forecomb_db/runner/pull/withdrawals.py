@@ -8,6 +8,7 @@ from forecomb_db.runner.pull.series import NEVER
 from forecomb_db.runner.pull.stage import Pull
 from forecomb_db.store.connection import Connection
 from forecomb_db.store.leaderboard import total_leaderboard
+from forecomb_db.store.period_sums import drop_from_period_sums
 from forecomb_db.store.queries import query, row
 
 log = logging.getLogger(__name__)
@@ -50,5 +51,6 @@ def move_newest_origins(connection: Connection, pull: Pull, zero_run: int) -> No
     if series := [series_id for (series_id,) in moved]:
         for statement in ("supersede_later_forecasts", "supersede_later_published", "rewind_series"):
             query(connection, statement, series=series)
-        if query(connection, "forget_withdrawn_scores", series=series).rowcount:
+        if emptied := [each for (each,) in query(connection, "forget_withdrawn_scores", series=series)]:
             total_leaderboard(connection, pull.job_id)
+            drop_from_period_sums(connection, pull.job_id, emptied)

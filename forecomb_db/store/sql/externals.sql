@@ -87,7 +87,8 @@ order by 1, 2, 3
 update series s
 set changed_run = %(run)s,
     recombine_run = case when m.first <= s.newest_origin then %(run)s else s.recombine_run end,
-    rescore_run = case when m.first < s.newest_origin then %(run)s else s.rescore_run end
+    rescore_run = case when m.first < s.newest_origin then %(run)s else s.rescore_run end,
+    rescore_from = least(s.rescore_from, case when m.first < s.newest_origin then m.first end)
 from (select series_id, min(origin) as first from merged_{run} group by series_id) m
 where s.id = m.series_id
 

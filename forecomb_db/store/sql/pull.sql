@@ -120,7 +120,8 @@ set first_period = least(s.first_period, m.first), last_period = greatest(s.last
     digest = given.digest, digest_through = given.period,
     revised_run = case when m.first <= s.newest_origin then %(run)s else s.revised_run end,
     recombine_run = case when m.first <= s.newest_origin then %(run)s else s.recombine_run end,
-    rescore_run = case when m.first <= s.newest_origin then %(run)s else s.rescore_run end
+    rescore_run = case when m.first <= s.newest_origin then %(run)s else s.rescore_run end,
+    rescore_from = least(s.rescore_from, case when m.first <= s.newest_origin then m.first end)
 from (
     select series_id, min(period) as first, max(period) as last, count(*) filter (where not known) as added
     from merged_{run} group by series_id
@@ -141,6 +142,10 @@ select line from pulled_{run} p
 join series s on s.id = p.series_id and s.job_id = %(job)s and s.name = %(name)s
 order by abs(period - (select avg(period) from actuals where series_id = s.id)) desc
 limit 1
+
+-- name: note_value_column
+update jobs set value_column = %(name)s, series_in_columns = %(several)s
+where id = %(job)s and (value_column, series_in_columns) is distinct from (%(name)s::text, %(several)s)
 
 -- name: note_pull
 update jobs j

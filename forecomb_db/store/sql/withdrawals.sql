@@ -29,7 +29,7 @@ select s.name, v.period from vanished_{run} v join series s on s.id = v.series_i
 -- name: note_withdrawals
 update series s
 set (first_period, last_period, n) = (select min(period), max(period), count(*) from actuals where series_id = s.id),
-    digest = null, digest_through = null,
+    digest = null, digest_through = null, rescore_from = least(s.rescore_from, s.first_period),
     changed_run = %(run)s, revised_run = %(run)s, recombine_run = %(run)s, rescore_run = %(run)s
 where s.id in (select series_id from vanished_{run})
 
@@ -49,7 +49,8 @@ with wanted as (
         pruned_before = case when s.pruned_before <= m.origin then s.pruned_before end,
         revised_run = case when m.back then %(run)s else s.revised_run end,
         recombine_run = case when m.back then %(run)s else s.recombine_run end,
-        rescore_run = case when m.back then %(run)s else s.rescore_run end
+        rescore_run = case when m.back then %(run)s else s.rescore_run end,
+        rescore_from = least(s.rescore_from, case when m.back then m.origin end)
     from moved m
     where s.id = m.id
 )
