@@ -6,13 +6,19 @@ from typing import TYPE_CHECKING, Any
 from forecomb_db.errors import ForecombError, InputError, JobBusyError
 
 if TYPE_CHECKING:
-    from forecomb_db.api import Store
+    from forecomb_db.api import Store, plot
     from forecomb_db.job.job import Job
     from forecomb_db.runner.frames import backtest, forecast
 
-__all__ = ["ForecombError", "InputError", "Job", "JobBusyError", "Store", "backtest", "forecast"]
+__all__ = ["ForecombError", "InputError", "Job", "JobBusyError", "Store", "backtest", "forecast", "plot"]
 
-_HOMES = {"Job": "job.job", "Store": "api", "backtest": "runner.frames", "forecast": "runner.frames"}
+_HOMES = {
+    "Job": "job.job",
+    "Store": "api",
+    "backtest": "runner.frames",
+    "forecast": "runner.frames",
+    "plot": "api",
+}
 
 
 def __getattr__(name: str) -> Any:

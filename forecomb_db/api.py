@@ -1,7 +1,8 @@
-"""The store, for use from Python."""
+"""The store and `plot`, for use from Python."""
 
 import os
 import weakref
+from collections.abc import Sequence
 from datetime import datetime
 from typing import TYPE_CHECKING, Any, Self
 from zoneinfo import ZoneInfo
@@ -19,6 +20,7 @@ from forecomb_db.store.views import read_view
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 
 class Store:
@@ -83,6 +85,18 @@ class Store:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+
+def plot(df: Any, forecasts: Any, show: Sequence[Any] | str | int = 6, **keys: Any) -> "Figure":
+    """Draw the history in `df` and the fan of `forecasts`, which `forecast` or `latest_forecasts` gave.
+
+    `show` lists series, or says how many of the largest to draw. The keywords are those of `forecast`.
+    """
+    from forecomb_db.results.plot import draw
+    from forecomb_db.runner.frames import history
+    from forecomb_db.sources.frames import as_pandas
+
+    return draw(history(df, keys), as_pandas(forecasts), show)
 
 
 def moment_of(as_of: datetime | str | None) -> datetime | None:

@@ -43,7 +43,7 @@ def backtest(
     parts = [part for _, value in job for part in (value if isinstance(value, list) else [value])]
     with ExitStack() as stack:
         url = ""
-        if any(isinstance(part, ReadingSpec) and not (part.file or part.url) for part in parts):
+        if any(isinstance(part, ReadingSpec) and part.is_query and not part.url for part in parts):
             url = stack.enter_context(closing(Location(db))).open()
         replay = Replay(job, Stage.SCORE, workers, now, url)
         replayed = replay.of(stack.enter_context(read(job.source, store_url=url)))

@@ -11,9 +11,11 @@ from typing import Any
 from forecomb_db.core.options import validated
 from forecomb_db.core.redaction import redact
 from forecomb_db.errors import InputError
+from forecomb_db.job.keywords import frame_keys, with_frames_as_tables
 from forecomb_db.job.plan import check_methods
 from forecomb_db.job.remembered import described, keys_to_remember
 from forecomb_db.job.spec import JobSpec
+from forecomb_db.job.values import is_frame
 
 log = logging.getLogger(__name__)
 
@@ -27,9 +29,16 @@ class Job:
     replaces one key of a table, and None gives a key its default.
 
     When a data file is run, the keys that are not given are those that its job last ran with.
+
+    `Job(df, name="sales")` infers a job from a pandas or polars frame, and takes the keywords of `forecast`.
     """
 
-    def __init__(self, path: str | os.PathLike[str] | None = None, /, **keys: Any) -> None:
+    def __init__(self, path: Any = None, /, **keys: Any) -> None:
+        if is_frame(path):
+            path, keys = None, frame_keys(path, keys)
+        elif path is not None and not isinstance(path, str | os.PathLike):
+            raise InputError(f"a job takes a file's path or a DataFrame, not {type(path).__name__}")
+        keys = with_frames_as_tables(keys)
         self._spec = load_spec(None if path is None else Path(path), keys)
         inferred = path is not None and is_data_file(Path(path)) and self._spec.source.file is not None
         self._data_file = Path(str(self._spec.source.file)) if inferred else None

@@ -15,6 +15,8 @@ def keys_to_remember(job: JobSpec) -> dict[str, Any]:
     source = keys.pop("source")
     if source.pop("file", None) and source:
         keys["source"] = source
+    # Nor is a frame there at the next run.
+    keys = {key: value for key, value in keys.items() if not _has_frame(value)}
     return {key: None if _may_be_secret(value) else value for key, value in keys.items()}
 
 
@@ -27,6 +29,12 @@ def described(keys: Mapping[str, Any]) -> dict[str, str]:
         else:
             lines[key] = json.dumps(value, ensure_ascii=False)
     return lines
+
+
+def _has_frame(value: Any) -> bool:
+    return any(
+        isinstance(one, Mapping) and "frame" in one for one in (value if isinstance(value, list) else [value])
+    )
 
 
 def _may_be_secret(value: Any, key: str = "") -> bool:

@@ -8,7 +8,7 @@ from pydantic import Field, PrivateAttr, field_serializer, field_validator, mode
 from forecomb_db.core.calendar import DatedBy
 from forecomb_db.core.options import Options
 from forecomb_db.core.redaction import MASK, masked_url
-from forecomb_db.job.values import expanded, seconds_in
+from forecomb_db.job.values import expanded, is_frame, seconds_in
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal[".", ","]
@@ -31,6 +31,8 @@ class ReadingSpec(Options):
     file: str | None = Field(None, min_length=1)
     query: str | None = Field(None, min_length=1)
     table: str | None = Field(None, min_length=1)
+    frame: Any = Field(None, repr=False)
+    """From Python only: a pandas or polars DataFrame."""
     url: str | None = Field(None, min_length=1, repr=False)
     connect_args: dict[str, Any] | None = Field(None, repr=False)
 
@@ -50,6 +52,11 @@ class ReadingSpec(Options):
     _hints: PeriodHints = PrivateAttr(PeriodHints())
 
     @property
+    def is_query(self) -> bool:
+        """A file or a frame is read whole."""
+        return self.file is None and self.frame is None
+
+    @property
     def hints(self) -> PeriodHints:
         return self._hints
 
@@ -62,6 +69,13 @@ class ReadingSpec(Options):
         if names is not None and not names:
             raise ValueError("should not be empty")
         return names
+
+    @field_validator("frame")
+    @classmethod
+    def _a_frame(cls, frame: Any) -> Any:
+        if frame is not None and not is_frame(frame):
+            raise ValueError("should be a pandas or polars DataFrame, given from Python")
+        return frame
 
     @field_validator("encoding")
     @classmethod
@@ -82,10 +96,10 @@ class ReadingSpec(Options):
 
     @model_validator(mode="after")
     def _one_place(self) -> Self:
-        if sum(place is not None for place in (self.file, self.query, self.table)) != 1:
+        if sum(place is not None for place in (self.file, self.query, self.table, self.frame)) != 1:
             raise ValueError("give exactly one of file, query and table")
         for key in ("url", "connect_args"):
-            if self.file is not None and getattr(self, key) is not None:
+            if not self.is_query and getattr(self, key) is not None:
                 raise ValueError(f"{key} goes with query or table, not with file")
         for key in _FILE_KEYS:
             if self.file is None and getattr(self, key) is not None:
@@ -96,6 +110,10 @@ class ReadingSpec(Options):
     @field_serializer("url", when_used="json-unless-none")
     def _masked_url(self, url: str) -> str:
         return masked_url(url)
+
+    @field_serializer("frame", when_used="json-unless-none")
+    def _named_frame(self, _: Any) -> str:
+        return "a data frame"
 
     @field_serializer("connect_args", when_used="json-unless-none")
     def _masked_arguments(self, arguments: dict[str, Any]) -> dict[str, str]:
@@ -137,7 +155,7 @@ class SourceSpec(ReadingSpec):
 
     @model_validator(mode="after")
     def _whole_periods(self) -> Self:
-        if self.updated_at is not None and self.file is None and self.duplicates in ("sum", "mean"):
+        if self.updated_at is not None and self.is_query and self.duplicates in ("sum", "mean"):
             raise ValueError(
                 f"updated_at pulls only the changed rows of a period, so their {self.duplicates} would be "
                 "wrong. Aggregate in the query, with max() of that column, or use lookback"

@@ -11,6 +11,7 @@ from forecomb_db.errors import InputError
 
 VARIABLE = re.compile(r"\$\{(\w+)\}")
 _SECONDS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400, "w": 604800}
+_FRAMES = {("pandas", "DataFrame"), ("pandas", "Series"), ("polars", "DataFrame"), ("polars", "LazyFrame")}
 _DURATION = re.compile(rf"([0-9]{{1,6}}) ?({'|'.join(_SECONDS)})")
 
 
@@ -18,6 +19,12 @@ def seconds_in(text: str) -> int | None:
     """The length of a time such as "36h". None for "off", and for any other text."""
     match = _DURATION.fullmatch(text)
     return int(match[1]) * _SECONDS[match[2]] if match else None
+
+
+def is_frame(value: object) -> bool:
+    """Whether it is a pandas or polars frame, or a pandas Series. Neither library is imported to tell."""
+    kinds = {(kind.__module__.partition(".")[0], kind.__name__) for kind in type(value).__mro__}
+    return not kinds.isdisjoint(_FRAMES)
 
 
 def _checked_limit(text: str) -> str:

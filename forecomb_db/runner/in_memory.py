@@ -18,7 +18,7 @@ from forecomb_db.engine.learn import Checkpoints, Learnt, learners
 from forecomb_db.engine.pending import Due, Issued, Stage, backfill_start, pending
 from forecomb_db.engine.sample import job_sample, uses_job_errors
 from forecomb_db.engine.score import Sums
-from forecomb_db.engine.shard import Publication, Shard
+from forecomb_db.engine.shard import Publication, RegressorProblem, Shard
 from forecomb_db.job.plan import Plan
 from forecomb_db.runner.families import families_of
 from forecomb_db.runner.workers import Batch, Workers, make_batches, series_weights
@@ -45,6 +45,7 @@ class Part:
     publication: Publication | None = None
     sums: Sums | None = None
     alerts: list[Alert] = field(default_factory=list)
+    regressor_problems: list[RegressorProblem] = field(default_factory=list)
 
 
 def first_run(
@@ -130,7 +131,10 @@ def _advance(plan: Plan, part: Part, stages: tuple[Stage, Stage, JobWide]) -> Pa
     shard.states.clear()
     problems = Counter((plan.methods[problem.method], problem.kind) for problem in result.issues.problems)
     sums, alerts = (result.scores.sums, result.scores.alerts) if result.scores else (None, [])
-    return Part(part.series, shard, part.problems + problems, result.issues.publication, sums, alerts)
+    of_regressors = part.regressor_problems + result.issues.regressor_problems
+    return Part(
+        part.series, shard, part.problems + problems, result.issues.publication, sums, alerts, of_regressors
+    )
 
 
 def _due(plan: Plan, shard: Shard, first: Stage, last: Stage) -> Due:

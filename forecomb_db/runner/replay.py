@@ -1,9 +1,10 @@
 """Replay a job from its sources, as a first run would, with no store."""
 
 import logging
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Callable
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 
 import numpy as np
@@ -37,12 +38,16 @@ class Replayed:
     lines: Ints
     """By row of the panel: the source's line, from 1; 0 where it has none."""
     parts: list[Part]
+    key_columns: tuple[str, ...]
+    settings: dict[str, object]
+    """The keys of `[source]`, as given or inferred."""
 
 
 @dataclass(frozen=True)
 class Replay:
     job: JobSpec
-    last: Stage
+    last: Stage | None
+    """None only reads."""
     workers: int | None = None
     now: datetime | None = None
     """Periods that have not ended by then are held back. None takes all."""
@@ -50,24 +55,32 @@ class Replay:
     """For a query that names no database of its own."""
     counted_as: Calendar | None = None
     """Where periods are mere numbers: the calendar whose defaults apply."""
+    wording: Callable[[str], str] = str
+    """Of messages, whose advice is for the command line."""
 
     def of(self, reading: Reading) -> Replayed:
         if self.workers is not None and self.workers < 1:
             raise InputError(f"workers should be 1 or more, not {self.workers}")
         with closing(Spool(reading)) as spool:
             plan, panel, lines, externals = self._read(spool)
-        for warning in sorted(spool.warnings):
-            log.warning("%s", warning)
-        with closing(LocalWorkers(self.workers)) as pool:
-            parts = first_run(plan, panel, pool, self.last, externals)
-        _log_problems(parts)
-        return Replayed(plan, panel, lines, parts)
+        parts: list[Part] = []
+        if self.last is not None:
+            log.log(logging.WARNING if reading.suggested else logging.INFO, "%s", self.wording(reading.note))
+            for warning in sorted(spool.warnings):
+                log.warning("%s", self.wording(warning))
+            with closing(LocalWorkers(self.workers)) as pool:
+                parts = first_run(plan, panel, pool, self.last, externals)
+            _log_problems(parts)
+        settings = reading.settings | self.job.source.model_dump(
+            include={"period", "value", "layout"}, exclude_none=True
+        )
+        return Replayed(plan, panel, lines, parts, reading.key_columns, settings)
 
     def _read(self, spool: Spool) -> tuple[Plan, Panel, Ints, dict[str, Externals]]:
-        calendar = spool.choose_calendar(self.job, None, store_url=self.store_url)
-        rows = merged_rows(spool, self.job, calendar, self.now)
+        read_as = spool.choose_calendar(self.job, None, store_url=self.store_url)
+        rows = merged_rows(spool, self.job, read_as, self.now)
         present, firsts, series = np.unique(rows.series, return_index=True, return_inverse=True)
-        calendar, lasts = self.counted_as or calendar, np.maximum.reduceat(rows.periods, firsts)
+        calendar, lasts = self.counted_as or read_as, np.maximum.reduceat(rows.periods, firsts)
         zero_run = zero_run_of(self.job, calendar)
         spans = Spans.between(rows.periods[firsts], np.minimum(lasts + zero_run, lasts.max()))
         actuals, lines = np.full(spans.size, np.nan), np.zeros(spans.size, np.int64)
@@ -77,7 +90,7 @@ class Replay:
 
         externals: dict[str, Externals] = {}
         for spec in self.job.external:
-            given = self._read_externals(spec, calendar, Panel(names, spans, actuals, zero_run))
+            given = self._read_externals(spec, read_as, Panel(names, spans, actuals, zero_run))
             if twice := given.keys() & externals.keys():
                 raise InputError(f"two [[external]] sources give the method {min(twice)!r}.")
             externals |= given
@@ -85,7 +98,10 @@ class Replay:
         panel = plan.panel(names, spans, actuals)
         if self.job.has_regressors:
             now = self.now or datetime.now(UTC)
-            plan, panel = with_regressors(self.job, spool, plan, panel, now, self.store_url)
+            plan, panel = with_regressors(
+                self.job, spool, replace(plan, calendar=read_as), panel, now, self.store_url
+            )
+            plan = replace(plan, calendar=calendar)
         return plan, panel, lines, externals
 
     def _read_externals(self, spec: ExternalSpec, calendar: Calendar, panel: Panel) -> dict[str, Externals]:
@@ -133,5 +149,11 @@ def _without_hindsight(name: str, given: Externals, panel: Panel, calendar: Cale
 def _log_problems(parts: list[Part]) -> None:
     for (model, kind), count in sum((part.problems for part in parts), Counter()).items():
         log.warning("%s gave no forecast at %d origins (%s).", model, count, kind)
+    found: dict[tuple[str, str], list[tuple[str, str]]] = defaultdict(list)
+    for part in parts:
+        for row, regressor, kind, message in part.regressor_problems:
+            found[regressor, kind].append((part.shard.panel.names[part.shard.spans.series[row]], message))
+    for (name, message), *others in found.values():
+        log.warning("Series %r%s: %s.", name, f" (and {len(others):,} more)" if others else "", message)
     if shares := sum(alert.kind == "ceiling" for part in parts for alert in part.alerts):
         log.warning("%s", shares_warning(shares))

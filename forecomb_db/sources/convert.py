@@ -86,7 +86,7 @@ class Converter:
         self.spec, self.place, self.row_word = spec, place, row_word
         hints = spec.hints
         labels = YearLabels(
-            hints.year_starts, spec.dated_by or hints.dated_by, hints.weekly, infers=spec.file is not None
+            hints.year_starts, spec.dated_by or hints.dated_by, hints.weekly, infers=not spec.is_query
         )
         self.periods = PeriodParser(spec.date_order, labels)
         self.order_column: str | None = None
@@ -212,7 +212,7 @@ class Converter:
                 origin
             )
             refuse(np.isnat(origins.clock) & ~origin.blank(), origin, "is not a period")
-        if roles.updated_at is not None and self.spec.file is None:
+        if roles.updated_at is not None and self.spec.is_query:
             self._note_updates(table.columns[roles.updated_at])
         watermark = self._latest_update[1] if self._latest_update else None
         carried = self._carried.parse(table, roles, self.numbers, self.periods, refuse)

@@ -41,6 +41,10 @@ def first_days(spec: ReadingSpec, store_url: str) -> Ints:
 def _table(spec: ReadingSpec, store_url: str) -> Table:
     if spec.file is not None:
         return read_table(spec, spec.file)
+    if spec.frame is not None:
+        from forecomb_db.sources.frames import frame_table
+
+        return frame_table(spec.frame)
     from forecomb_db.sources.queries import read_tables
 
     with read_tables(spec, store_url, PLACE) as tables:

@@ -13,8 +13,7 @@ from forecomb_db.sources.batch import Batch, Reading
 from forecomb_db.sources.convert import Converter, in_pieces, reported_at
 from forecomb_db.sources.decoding import to_utf8
 from forecomb_db.sources.delimited import DELIMITER_NAMES, read_delimited
-from forecomb_db.sources.grid import Found, find_table, period_headings, plain_table
-from forecomb_db.sources.kinds import Kind, column_kind
+from forecomb_db.sources.grid import Found, find_table, has_periods_across, plain_table
 from forecomb_db.sources.layouts import convert_found
 from forecomb_db.sources.table import NoTableError, Table, shown
 from forecomb_db.sources.workbooks import XLS_SIGNATURE, ZIP_SIGNATURE, Workbook
@@ -101,14 +100,11 @@ def _parquet_table(data: bytes) -> Table:
 
 
 def _read_parquet(table: Table, spec: ReadingSpec, place: str) -> Reading:
-    across = spec.layout == "periods_in_columns" or (
-        spec.layout is None
-        and bool(period_headings([column.name for column in table.columns]))
-        and not any(column_kind(column, 12) is Kind.PERIOD for column in table.columns)
-    )
     converter = Converter(spec, place, "row")
     converter.remarks.append("Parquet")
-    return converter.reading(in_pieces(convert_found(Found(table, 0, across, []), converter)))
+    return converter.reading(
+        in_pieces(convert_found(Found(table, 0, has_periods_across(table, spec), []), converter))
+    )
 
 
 def _read_workbook(book: Workbook, spec: ReadingSpec, file: str) -> Reading:

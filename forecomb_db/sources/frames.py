@@ -1,4 +1,4 @@
-"""A pandas DataFrame as a source."""
+"""A pandas or polars DataFrame as a source."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -9,28 +9,55 @@ import pyarrow as pa
 
 from forecomb_db.core.options import validated
 from forecomb_db.errors import InputError
-from forecomb_db.job.source import ReadingSpec
+from forecomb_db.job.regressors import RegressorSpec
+from forecomb_db.job.source import ExternalSpec, ReadingSpec
+from forecomb_db.job.values import is_frame
 from forecomb_db.sources.batch import Reading
 from forecomb_db.sources.convert import Converter, in_pieces, reported_at
+from forecomb_db.sources.grid import Found, has_periods_across
+from forecomb_db.sources.layouts import convert_found
 from forecomb_db.sources.roles import RoleFinder
-from forecomb_db.sources.table import Column, Table
+from forecomb_db.sources.table import Column, NoTableError, Table
 
-_PLACE = "the data frame"
+_PLACES: dict[type, str] = {RegressorSpec: "the frame of regressors", ExternalSpec: "the frame of forecasts"}
 _PERIOD_FREQUENCIES = {"Y": "yearly", "Q": "quarterly", "M": "monthly", "W": "weekly"}
 
 
-def read_frame(df: pd.DataFrame, spec_columns: Mapping[str, Any] | ReadingSpec | None = None) -> Reading:
-    """`spec_columns` has keys of `[source]`, or is a job's source."""
-    if not isinstance(df, pd.DataFrame):
-        raise InputError(f"Expected a pandas DataFrame with unique_id, ds and y, not {type(df).__name__}.")
-    spec = spec_columns
-    if not isinstance(spec, ReadingSpec):
-        spec = validated(ReadingSpec, {**(spec or {}), "table": _PLACE}, _PLACE)
+def as_pandas(df: Any) -> pd.DataFrame:
+    """With an index of names or of dates as columns, and with text for headings."""
+    if not is_frame(df):
+        kind = f"{type(df).__module__.partition('.')[0]}.{type(df).__name__}".removeprefix("builtins.")
+        raise InputError(f"expected a pandas or polars DataFrame, not {kind}")
+    if isinstance(df, pd.Series):
+        df = df.to_frame("value" if df.name is None else df.name)
+    elif not isinstance(df, pd.DataFrame):
+        df = df.lazy().collect().to_pandas()
+    if isinstance(df.index, pd.DatetimeIndex | pd.PeriodIndex) and df.index.name is None:
+        dated = any(kind.kind == "M" or isinstance(kind, pd.PeriodDtype) for kind in df.dtypes)
+        df = df if dated or {"ds", "period"} & set(df.columns) else df.rename_axis("period")
     in_index = [name for name in df.index.names if name is not None and name not in df.columns]
     df = df.reset_index(in_index) if in_index else df
-    table = Table([frame_column(str(name), cells) for name, cells in df.items()], np.arange(1, len(df) + 1))
-    converter = Converter(spec, _PLACE, "row")
-    with reported_at(_PLACE):
+    return (
+        df if all(isinstance(name, str) for name in df.columns) else df.set_axis(map(str, df.columns), axis=1)
+    )
+
+
+def frame_table(df: Any) -> Table:
+    df = as_pandas(df)
+    return Table([frame_column(name, cells) for name, cells in df.items()], np.arange(1, len(df) + 1))
+
+
+def read_frame(df: Any, spec_columns: Mapping[str, Any] | ReadingSpec | None = None) -> Reading:
+    """`spec_columns` has keys of `[source]`, or is a job's source."""
+    df, spec, place = as_pandas(df), spec_columns, _PLACES.get(type(spec_columns), "the data frame")
+    if not isinstance(spec, ReadingSpec):
+        spec = validated(ReadingSpec, {**(spec or {}), "frame": df}, place)
+    table, converter = frame_table(df), Converter(spec, place, "row")
+    with reported_at(place):
+        if df.empty:
+            raise NoTableError("it has no rows.")
+        if has_periods_across(table, spec):
+            return converter.reading(in_pieces(convert_found(Found(table, 0, True, []), converter)))
         roles = RoleFinder(table, spec, whole=True).find_all()
         converter.describe(table, roles)
         batch = converter.convert(table, roles)

@@ -7,7 +7,7 @@ import pyarrow.compute as pc
 
 from forecomb_db.errors import InputError
 from forecomb_db.job.source import ReadingSpec, listed
-from forecomb_db.sources.kinds import NUMBERS, PERIODS, Kind, cell_kind
+from forecomb_db.sources.kinds import NUMBERS, PERIODS, Kind, cell_kind, column_kind
 from forecomb_db.sources.table import Column, NoTableError, Table, folded
 from forecomb_db.sources.year_labels import is_year_label
 
@@ -33,6 +33,15 @@ def period_headings(headings: list[str]) -> list[int]:
         if len(found) >= 2:
             return found
     return []
+
+
+def has_periods_across(table: Table, spec: ReadingSpec) -> bool:
+    """For a table whose columns have names already."""
+    return spec.layout == "periods_in_columns" or (
+        spec.layout is None
+        and bool(period_headings([column.name for column in table.columns]))
+        and not any(column_kind(column, 12) is Kind.PERIOD for column in table.columns)
+    )
 
 
 def find_table(grid: Table, spec: ReadingSpec) -> Found:

@@ -20,11 +20,16 @@ def merged_rows(spool: Spool, job: JobSpec, calendar: Calendar, now: datetime | 
     Periods that have not ended by `now` are held back. A merged row has the line of its last part.
     """
     coverage, place = coverage_of(spool, job, calendar, now), spool.reading.place
-    parts = [coverage.usable(rows) for rows in spool.on_calendar(calendar)]
+    every = list(spool.on_calendar(calendar))
+    parts = [coverage.usable(rows) for rows in every]
     columns = [np.concatenate([getattr(part, column.name) for part in parts]) for column in fields(Rows)]
     rows = Rows(*columns)
     if not len(rows.values):
         raise InputError(f'{place} has no period that has ended. `settle = "off"` takes every row.')
+    if held := sum(int(coverage.held_back(own).sum()) for own in every):
+        spool.warnings.add(
+            f'{place}: {held:,} rows are held back until their period has ended. `settle = "off"` takes every row'
+        )
     order = np.lexsort((rows.lines, rows.periods, rows.series))
     rows = Rows(*(column[order] for column in columns))
     lasts = np.append((np.diff(rows.series) != 0) | (np.diff(rows.periods) != 0), True)

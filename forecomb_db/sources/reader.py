@@ -3,14 +3,10 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
-from typing import TYPE_CHECKING
 
 from forecomb_db.job.source import ReadingSpec
 from forecomb_db.sources.batch import Reading
 from forecomb_db.sources.notes import QueryNotes
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 @contextmanager
@@ -27,20 +23,18 @@ def read(
 
     A query or table gives at least the rows with a period from `since` on, and those changed at or after
     `watermark`. It gives more where the warehouse cannot compare exactly, and every row without the `notes`
-    of an earlier read. If its digest is `unless`, SourceUnchanged is raised. A file gives every row.
+    of an earlier read. If its digest is `unless`, SourceUnchanged is raised. A file or a frame gives every row.
     """
     if spec.file is not None:
         from forecomb_db.sources.files import read_file
 
         yield read_file(spec, spec.file)
+    elif spec.frame is not None:
+        from forecomb_db.sources.frames import read_frame
+
+        yield read_frame(spec.frame, spec)
     else:
         from forecomb_db.sources.queries import read_query
 
         with read_query(spec, store_url, since, watermark, notes, unless) as reading:
             yield reading
-
-
-def read_frame(df: "pd.DataFrame") -> Reading:
-    from forecomb_db.sources import frames
-
-    return frames.read_frame(df)

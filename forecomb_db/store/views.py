@@ -9,7 +9,7 @@ from psycopg import sql
 
 from forecomb_db.core.options import suggestion
 from forecomb_db.errors import ForecombError, InputError
-from forecomb_db.store.connection import reason, transaction
+from forecomb_db.store.connection import Connection, reason, transaction
 from forecomb_db.store.readers import connect_read_only
 from forecomb_db.store.schemas import VIEW_SCHEMA
 
@@ -69,11 +69,21 @@ def read_view(url: str, view: str, filters: Mapping[str, Any]) -> "pd.DataFrame"
             sql.SQL(", ").join(map(sql.Identifier, order)),
         )
         rows = connection.execute(statement, values, binary=True).fetchall()
+        if filters.get("job") is not None and (not rows or isinstance(filters["job"], list | tuple | set)):
+            _refuse_unknown_jobs(connection, filters["job"])
     # Through objects, since pandas would try nanoseconds, which end in 2262.
     frame = pd.DataFrame(rows, columns=list(columns), dtype=object)
     return frame.astype(
         {column: _DTYPES[kind] for column, kind in columns.items() if kind in _DTYPES}
     ).infer_objects()
+
+
+def _refuse_unknown_jobs(connection: Connection, wanted: Any) -> None:
+    """A mistyped name would otherwise look like a job with nothing to show."""
+    known = {name for (name,) in connection.execute(f"select distinct job from {VIEW_SCHEMA}.runs")}
+    for name in wanted if isinstance(wanted, list | tuple | set) else [wanted]:
+        if name not in known:
+            raise InputError(f"there is no job {name!r}. {suggestion(str(name), known)}")
 
 
 @contextmanager

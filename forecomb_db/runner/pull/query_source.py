@@ -24,7 +24,7 @@ class QuerySource:
     def of(
         cls, connection: Connection, pull: Pull, checksum: str | None, since: int | None, last: Receipt | None
     ) -> Self | None:
-        if pull.job.source.file:
+        if not pull.job.source.is_query:
             return None
         notes = QueryNotes.load(row(connection, "query_notes", job=pull.job_id)[0])
         context = checksum and f"{checksum} from {since}"

@@ -59,7 +59,7 @@ def pull_sources(
         keys = order if spool.rows else stored.key_columns
         tables = spools.enter_context(regressor_tables(job, calendar, keys, pull.url))
         for spec, table in zip(job.regressors, tables, strict=True):
-            (pull.say if spec.file else log.debug)(table.reading.note)
+            (log.debug if spec.is_query else pull.say)(table.reading.note)
         with guarded_transaction(pull.url, pull.run_id) as connection:
             connection.execute("set local work_mem = '128MB'")
             store_actuals(connection, pull, spool, calendar, stored, series, since, consent=full)
@@ -105,7 +105,7 @@ def _read(
         unless=source.last_digest if source else None,
     ) as reading:
         spool = Spool(_with_keys_in_order(reading, order))
-    if spec.file:
+    if not spec.is_query:
         pull.say(reading.note)
     else:
         log.debug("%s", reading.note)

@@ -45,7 +45,7 @@ def checksum(job: JobSpec) -> str | None:
     """
     keys = job.model_dump(mode="json", exclude_unset=True)
     digest = hashlib.sha256(json.dumps(keys, sort_keys=True).encode())
-    for source in _sources(keys if job.source.file else keys | {"source": None}):
+    for source in _sources(keys | {"source": None} if job.source.is_query else keys):
         try:
             if source.get("file") is None or not (path := Path(source["file"])).is_file():
                 return None
@@ -61,7 +61,7 @@ def checksum(job: JobSpec) -> str | None:
 def _sources(keys: Mapping[str, Any]) -> Iterator[Mapping[str, Any]]:
     for value in keys.values():
         for table in value if isinstance(value, list) else [value]:
-            if isinstance(table, Mapping) and table.keys() & {"file", "query", "table"}:
+            if isinstance(table, Mapping) and table.keys() & {"file", "query", "table", "frame"}:
                 yield table
 
 

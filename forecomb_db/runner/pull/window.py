@@ -25,7 +25,7 @@ def source_fingerprint(source: SourceSpec) -> int:
 def first_period(connection: Connection, pull: Pull, stored: StoredJob, series: StoredSeries) -> int | None:
     """The first period to ask the source for, or None for all of them."""
     source, calendar = pull.job.source, stored.calendar
-    if source.file or (source.lookback is None and source.updated_at is None):
+    if not source.is_query or (source.lookback is None and source.updated_at is None):
         return None
     if (
         calendar is None
