@@ -81,7 +81,7 @@ def as_keywords(message: str) -> str:
         value = text if re.fullmatch(r"\[.*|[\d.]+", text) else f'"{text}"'
         return f"{key.rpartition('.')[2]}={value}{', ' if match[2] else ''}"
 
-    message = message.replace(", or let `forecomb init` write these keys", "")
+    message = message.replace(", or let `forecomb init` write these keys", "").replace(" under [source]", "")
     return re.sub(r"--set ('[^']*'|[\w.]+=[\w-]+)( (?=--set))?", keyword, message)
 
 
