@@ -41,9 +41,11 @@ DATA_SETS = {
 }
 
 
-def thesis_series(folder: Path) -> dict[str, Floats]:
-    """The 1,044 M3 monthly series with 100 or more observations."""
-    return {name: y for name, y in DATA_SETS["m3_monthly"].series(folder).items() if len(y) >= 100}
+def thesis_series(folder: Path, sample: int | None = None) -> dict[str, Floats]:
+    """The 1,044 M3 monthly series with 100 or more observations, or a fixed sample of them."""
+    series = {name: y for name, y in DATA_SETS["m3_monthly"].series(folder).items() if len(y) >= 100}
+    chosen = set(sorted(series, key=lambda name: stable_hash("sample", name))[:sample])
+    return {name: y for name, y in series.items() if name in chosen}
 
 
 def set_aside(name: str) -> bool:

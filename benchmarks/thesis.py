@@ -1,6 +1,6 @@
 """Svensson (2018) through the database, beside the thesis's Table A.1.
 
-    python -m benchmarks.thesis DATA_FOLDER WORK_FOLDER [--parts table speed] [--workers N]
+    python -m benchmarks.thesis DATA_FOLDER WORK_FOLDER [--parts table speed] [--workers N] [--sample N]
 
 The store lives in WORK_FOLDER, so an interrupted study resumes where it stopped.
 """
@@ -21,6 +21,7 @@ from benchmarks.datasets import DATA_SETS, ORACLES, thesis_series
 from benchmarks.measure import print_markdown, run_forecomb
 from forecomb_db import Job, Store
 from forecomb_db.combiners.job_errors import in_holdout
+from forecomb_db.core.arrays import Floats
 from forecomb_db.store.views import user_query
 
 JOB = Path(__file__).parents[1] / "jobs" / "thesis.toml"
@@ -121,11 +122,11 @@ def study(work: Path, workers: int | None) -> None:
     print_markdown(["model", "problem", "origins"], problems.itertuples(index=False))
 
 
-def statsforecast_seconds(data: Path, fits: int) -> tuple[float, int]:
+def statsforecast_seconds(series: dict[str, Floats], fits: int) -> tuple[float, int]:
     """Mean CPU seconds for one origin of the four members that statsforecast has, and the study's origins."""
     from statsforecast.models import AutoARIMA, AutoETS, AutoTBATS, Theta
 
-    origins = [y[:length] for y in thesis_series(data).values() for length in range(MIN_TRAIN, len(y))]
+    origins = [y[:length] for y in series.values() for length in range(MIN_TRAIN, len(y))]
     sample = [origins[at] for at in np.random.default_rng(0).choice(len(origins), fits, replace=False)]
     started = time.process_time()
     with warnings.catch_warnings(action="ignore"):
@@ -135,7 +136,7 @@ def statsforecast_seconds(data: Path, fits: int) -> tuple[float, int]:
     return (time.process_time() - started) / fits, len(origins)
 
 
-def speed(data: Path, work: Path, workers: int | None, fits: int) -> None:
+def speed(series: dict[str, Floats], work: Path, workers: int | None, fits: int) -> None:
     folder, cores = work / "top_five", workers or cpu_count()
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir()
@@ -144,7 +145,7 @@ def speed(data: Path, work: Path, workers: int | None, fits: int) -> None:
     with Store() as store:
         usage = run_forecomb("run", folder / "job.toml", "--workers", cores, "--db", store.url)
         run = store.read("runs").iloc[0]
-    each, origins = statsforecast_seconds(data, fits)
+    each, origins = statsforecast_seconds(series, fits)
     print_markdown(
         ["the top-five job", "measured", "target"],
         [
@@ -169,6 +170,7 @@ def main() -> None:
     parser.add_argument("work", type=Path, help="a folder for the stores")
     parser.add_argument("--parts", nargs="+", choices=["table", "speed"], default=["table", "speed"])
     parser.add_argument("--workers", type=int)
+    parser.add_argument("--sample", type=int, help="use only so many series, to try the benchmark")
     parser.add_argument("--peer-fits", type=int, default=12, help="origins at which statsforecast is timed")
     options = parser.parse_args()
     logging.basicConfig(format="%(message)s")
@@ -176,11 +178,12 @@ def main() -> None:
     os.environ.pop("FORECOMB_DATABASE_URL", None)
     options.work.mkdir(parents=True, exist_ok=True)
     frame = DATA_SETS["m3_monthly"].frame(options.data)
-    frame[frame.unique_id.isin(thesis_series(options.data))].to_csv(options.work / "thesis.csv", index=False)
+    series = thesis_series(options.data, options.sample)
+    frame[frame.unique_id.isin(series)].to_csv(options.work / "thesis.csv", index=False)
     if "table" in options.parts:
         study(options.work, options.workers)
     if "speed" in options.parts:
-        speed(options.data, options.work, options.workers, options.peer_fits)
+        speed(series, options.work, options.workers, options.peer_fits)
 
 
 if __name__ == "__main__":

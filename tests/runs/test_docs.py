@@ -1,14 +1,17 @@
-"""The examples in the docs run as they are written."""
+"""The examples in the docs run as they are written, and the reference leaves nothing out."""
 
 import re
 import tomllib
 from pathlib import Path
 
 import pytest
+import typer
 
 from forecomb_db import Job
+from forecomb_db.cli import app
 from forecomb_db.combiners.registry import combiner_names
 from forecomb_db.models.registry import BUILT_IN
+from forecomb_db.store.views import user_query
 from tests.support import forecomb, monthly
 
 ROOT = Path(__file__).parents[2]
@@ -17,6 +20,23 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+
+
+def prose(page):
+    return re.sub(r"```.*?```", "", page.read_text(), flags=re.DOTALL)
+
+
+def commands(name, command):
+    yield name, command
+    for word, inner in getattr(command, "commands", {}).items():
+        yield from commands(f"{name} {word}", inner)
+
+
+def flags(command):
+    return {flag for parameter in command.params for flag in parameter.opts if flag.startswith("-")}
+
+
+COMMANDS = dict(commands("forecomb", typer.main.get_command(app)))
 
 
 @pytest.fixture
@@ -49,9 +69,49 @@ def test_a_users_own_model_joins_through_its_entry_point(folder, store, monkeypa
     assert store.read("latest_forecasts").value[0] == monthly(series=1).value[-3:].median()
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/job-file.md"])
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_example_job_files_load(page):
-    assert Job(**{"name": "sales"} | tomllib.loads(blocks(page, "toml")[0])).name == "sales"
+    """An example may show only some of a job's keys."""
+    for keys in map(tomllib.loads, blocks(page, "toml")):
+        if "project" not in keys:
+            source = keys.get("source", {})
+            place = {} if source.keys() & {"file", "query", "table"} else {"table": "sales"}
+            assert Job(**{"name": "sales"} | keys | {"source": place | source}).name
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_example_commands_have_their_flags(page):
+    for line in re.findall(r"(?:^ *|`)(forecomb [a-z][^`\n]*)", page.read_text(), re.MULTILINE):
+        words = line.split()
+        name = max((name for name in COMMANDS if name.split() == words[: len(name.split())]), key=len)
+        assert name != "forecomb", line
+        assert {word for word in words if word.startswith("--")} <= flags(COMMANDS[name]), line
+
+
+def test_the_example_queries_run(store):
+    for page in PAGES:
+        for query in blocks(page, "sql"):
+            if re.match(r"\s*(select|with)\b", query, re.IGNORECASE):
+                with user_query(store.url, query) as (columns, _):
+                    assert columns, query
+
+
+def test_the_recipe_for_forecasts_made_elsewhere(store, tmp_path):
+    recipe = (ROOT / "docs/how-to.md").read_text().partition("## Add forecasts made elsewhere")[2]
+    plan, external = re.findall(r"```\w+\n(.*?)```", recipe, re.DOTALL)[:2]
+    (tmp_path / "plan.csv").write_text(plan)
+    source = f'source.file = "{ROOT / "examples/sales.csv"}"\nforecast.models = ["naive"]\nhorizon = 2\n'
+    (tmp_path / "job.toml").write_text(source + external)
+    store.run(tmp_path / "job.toml")
+    assert list(store.read("forecasts", method="plan", series="North / Bikes").value) == [150, 165]
+    assert list(store.read("weights", member="plan").combiner) == ["mean", "mean"]
+
+
+def test_every_command_and_flag_is_on_the_commands_page():
+    page = (ROOT / "docs/commands.md").read_text()
+    for name, command in COMMANDS.items():
+        rows = page if name == "forecomb" else "".join(re.findall(rf"^\| `{name}[ `].*", page, re.MULTILINE))
+        assert rows and flags(command) - {"--db"} <= set(re.findall(r"`(--?[\w-]+)", rows)), name
 
 
 def test_every_method_is_on_the_methods_page():
@@ -61,5 +121,15 @@ def test_every_method_is_on_the_methods_page():
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose(page)):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", prose(target), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings], (
+                path
+            )
+
+
+def test_the_readme_links_to_every_page():
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in PAGES[0].read_text()] == []
