@@ -4,7 +4,6 @@ import os
 import signal
 import sys
 import traceback
-from importlib.metadata import version
 from typing import Annotated
 
 import typer
@@ -26,6 +25,7 @@ from forecomb_db.cli import (
 )
 from forecomb_db.cli.terminal import allow_any_text, start_logging, stop_progress
 from forecomb_db.core.deadline import allow_ending_the_process
+from forecomb_db.core.garbage import collect_seldom
 from forecomb_db.core.redaction import redact
 from forecomb_db.errors import ForecombError
 
@@ -57,6 +57,8 @@ app.add_typer(database.app, name="db")
 
 def _print_version(wanted: bool) -> None:
     if wanted:
+        from importlib.metadata import version
+
         print(version("forecomb-db"))
         raise typer.Exit
 
@@ -78,6 +80,7 @@ def main() -> None:
     debug = len(arguments) < len(sys.argv) - 1
     # Before numpy loads: processes fill the cores, and idle BLAS threads would only spin beside them.
     os.environ.setdefault("OMP_NUM_THREADS", "1")
+    collect_seldom()
     allow_any_text()
     allow_ending_the_process()
     start_logging()

@@ -16,6 +16,7 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
+from forecomb_db.core.garbage import collect_seldom
 from forecomb_db.numerics import cache as kernel_cache
 from forecomb_db.runner.families import FAMILIES
 
@@ -88,6 +89,7 @@ def _start_helper(families: Sequence[str]) -> subprocess.Popen[bytes]:
 
 
 if __name__ == "__main__":
+    collect_seldom()
     if sys.argv[1:]:
         for family in sys.argv[1:]:
             _compile(family, wait=False)

@@ -17,6 +17,7 @@ from threadpoolctl import threadpool_limits
 
 from forecomb_db.core.arrays import Floats, Ints
 from forecomb_db.core.deadline import TimeIsUp, exit_in, on_expiry, seconds_left
+from forecomb_db.core.garbage import collect_seldom
 from forecomb_db.runner.compiling import compile_missing, load
 
 Result = TypeVar("Result")
@@ -184,6 +185,7 @@ def _follow_parent(parent: int, time_left: float | None) -> None:
             time.sleep(0.5)
         os._exit(1)
 
+    collect_seldom()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if time_left is not None:
         exit_in(time_left + 1)  # compiled code can keep `watch` from running
