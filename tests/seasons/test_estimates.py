@@ -93,6 +93,7 @@ ODD = {
     "negative": lambda t: -100 - 50 * np.sin(4 * np.pi * t / len(t)),
     "exact": lambda t: 100.0 + 50 * (t % (len(t) // 2) == 3),
     "huge": lambda t: 1e150 * (2 + np.sin(4 * np.pi * t / len(t))),
+    "overflowing": lambda t: 5e307 * (2 + np.sin(4 * np.pi * t / len(t))),
     "tiny": lambda t: 1e-150 * (2 + np.sin(4 * np.pi * t / len(t))),
     "mostly gaps": lambda t: np.where((t < 2) | (t > len(t) - 3), 1.0 + t, np.nan),
     "half a gap": lambda t: np.where(abs(t / len(t) - 0.5) < 0.25, np.nan, 2 + np.sin(t)),
@@ -101,10 +102,11 @@ ODD = {
 
 @pytest.mark.parametrize("frequency", SIZES)
 @pytest.mark.parametrize("shape", ODD)
+@np.errstate(all="ignore")
 def test_odd_series_get_finite_effects_or_none(frequency, shape):
     actuals = ODD[shape](np.arange(SIZES[frequency]))
     y = pd.Series(actuals).interpolate().to_numpy()
     (adjusted,), _ = without_effects(estimator(frequency), [History(900, y, actuals)], None)
     shown = y if adjusted is None else adjusted.y
     forecast = shown[-6:] if adjusted is None else adjusted.restore(shown[-6:], np.ones(6))[0]
-    assert np.abs([*shown, *forecast]).max() <= 3 * np.abs(y).max()
+    assert np.abs([*shown, *forecast]).max() / 3 <= np.abs(y).max()

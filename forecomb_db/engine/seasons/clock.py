@@ -17,19 +17,18 @@ def on_local_clock(
     first, last = min(each.start for each in histories), max(each.origin for each in histories)
     clock = local_periods(calendar, np.arange(first, last + horizon + 1))
     changes = first + 1 + np.flatnonzero(np.diff(clock) != 1)
-    longest = np.empty(0)
+    longest, local, passed = None, np.empty(0), 0
     for history in histories:
         start, origin = history.start, history.origin
         if not ((start < changes) & (changes <= origin + horizon)).any():
             yield None
             continue
         past = changes[(start < changes) & (changes <= origin)]
-        jumps = clock[past - first] - clock[past - first - 1] - 1
-        y = _local_history(history.y, past - start, jumps, DAY // calendar.seconds)
-        if np.array_equal(y, longest[: len(y)]):
-            y = longest[: len(y)]
-        else:
-            longest = y
+        if not (longest and len(past) == passed and history.begins(longest)):
+            jumps = clock[past - first] - clock[past - first - 1] - 1
+            local = _local_history(history.y, past - start, jumps, DAY // calendar.seconds)
+            longest, passed = history, len(past)
+        y = local[: len(local) - (longest.origin - origin)]
         steps = clock[origin - first + 1 :][:horizon] - clock[origin - first]
         yield Adjusted(y, max(horizon, int(steps.max())), partial(_at_steps, y, steps))
 

@@ -16,7 +16,7 @@ from forecomb_db.core.arrays import Floats, Ints, stable_hash
 from forecomb_db.core.calendar import DAY, Calendar
 from forecomb_db.engine.seasons.adjusted import Adjusted, History
 from forecomb_db.numerics.effects.dates import WEEKS, YEAR
-from forecomb_db.numerics.effects.factors import Effects
+from forecomb_db.numerics.effects.factors import Effects, packed
 
 VERSION = 1
 """Raise it when the method changes: stored effects are then estimated again."""
@@ -79,6 +79,14 @@ class Estimator:
 
     def estimate(self, history: History, size: int) -> Effects | None:
         """From the first `size` values, for every origin until the next checkpoint."""
+        try:
+            effects = self._fitted(history, size)
+        except np.linalg.LinAlgError:
+            return None
+        # Values near the largest double overflow. The models then see the series as it is.
+        return effects if np.isfinite(packed(effects)).all() else None
+
+    def _fitted(self, history: History, size: int) -> Effects | None:
         from forecomb_db.numerics.effects.fitting import daily_patterns, yearly_pattern
 
         start, y = history.start, history.y[:size]
