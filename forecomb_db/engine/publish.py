@@ -4,7 +4,7 @@ import numpy as np
 
 from forecomb_db.combiners.history import Fallback
 from forecomb_db.core.arrays import Floats, Ints, median_present
-from forecomb_db.engine.clean.shards import believed_targets
+from forecomb_db.engine.clean.shards import believed_targets, outdated
 from forecomb_db.engine.combine import Members
 from forecomb_db.engine.distribution.errors import Record
 from forecomb_db.engine.distribution.predictive import Predictive
@@ -33,9 +33,10 @@ def publish(plan: Plan, shard: Shard, due: Due, issues: Issues) -> None:
     rows, points, fallbacks = rows[given], limits.clip(rows, points)[given], fallbacks[given]
     if not len(rows):
         return
-    predictive = Predictive(
-        plan, shard, Record.of(shard, believed_targets(plan, shard), method, plan.horizon), limits
-    )
+    record = Record.of(shard, believed_targets(plan, shard), method, plan.horizon)
+    if (stale := outdated(plan, shard)) is not None:
+        record.errors[stale] = np.nan
+    predictive = Predictive(plan, shard, record, limits)
 
     edges = np.round([[0.5 - level / 200, 0.5 + level / 200] for level in plan.levels], 12).ravel()
     probabilities = np.union1d(edges, plan.quantiles)

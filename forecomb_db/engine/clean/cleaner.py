@@ -1,5 +1,7 @@
 """Clean one series as of any of its origins."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from forecomb_db.core.arrays import Bools, Floats, Ints
@@ -10,9 +12,10 @@ from forecomb_db.engine.clean.observed import Observed
 from forecomb_db.engine.clean.reasons import BEFORE_LAUNCH, CLOSED, ENDED, GAP, KEPT
 from forecomb_db.engine.clean.recurrence import mark_outliers
 from forecomb_db.engine.clean.rhythm import Rhythm, rhythm_of
-from forecomb_db.engine.clean.screened import Screened, screened
+from forecomb_db.engine.clean.screened import Screened, beside_season, screened, season_checkpoint
 from forecomb_db.engine.clean.shifts import find_shifts
-from forecomb_db.engine.clean.zeros import is_before_launch, is_seasonal, judge_zeros
+from forecomb_db.engine.clean.track import EXPECTED
+from forecomb_db.engine.clean.zeros import MANY_UNITS, is_before_launch, is_seasonal, judge_zeros
 
 FEWEST_VALUES = 4
 YEARS_CLOSED = 2, 3
@@ -25,13 +28,14 @@ class Cleaner:
     def __init__(self, observed: Observed, rhythm: Rhythm) -> None:
         self.observed, self.rhythm = observed, rhythm
         self._wholes: dict[bool, Screened] = {}
+        self._by_checkpoint: dict[int, Screened | None] = {}
 
     def at(self, count: int) -> Cleaned:
         """`count` must reach past the launch."""
-        observed, rhythm, launch = self.observed, self.rhythm, self.observed.launch
+        observed, launch = self.observed, self.observed.launch
         logs, y = observed.in_logs(count), observed.open[launch:count]
-        found = self._screened(count, logs)
-        x, track = found.x[: len(y)], found.track
+        found = (logs and self._beside_season(count)) or self._screened(count, logs)
+        x, track, rhythm = found.x[: len(y)], found.track, found.rhythm
         reasons = np.zeros(count, np.int64)
         own = reasons[launch:]
         if found.any_suspect and len(y) >= FEWEST_VALUES:
@@ -47,9 +51,10 @@ class Cleaner:
 
         shifts, table = np.zeros(len(y) + 1), np.zeros((3, len(y) + 1))
         sizes = (
+            rhythm.season_known or len(rhythm.short_cycles) > 0,
             rhythm.year,
             rhythm.lasting,
-            rhythm.ending,
+            rhythm.long_gap,
             rhythm.reach,
             rhythm.least_shift,
             rhythm.least_outlier,
@@ -74,7 +79,7 @@ class Cleaner:
             doubted[: min(launch + min_train, observed.first_zero)] = True
         if launch == count:
             return doubted
-        for logs in (True,) if observed.all_positive else set((~observed.signed[launch:]).tolist()):
+        for logs in self._scales():
             found = self._screened(count, logs)
             own = found.doubted_at_once.copy()
             if logs and observed.first_zero < count:
@@ -82,6 +87,24 @@ class Cleaner:
             own[: found.started] = False
             doubted[launch:] |= own if observed.all_positive else own & (observed.signed[launch:] != logs)
         return doubted if observed.hours is None else doubted | observed.hours.foreseen(count)
+
+    def new_levels(self) -> Bools:
+        """By period: it confirmed a change of level when it was the newest."""
+        observed, launch, count = self.observed, self.observed.launch, len(self.observed.values)
+        confirmed = np.zeros(count, bool)
+        if launch == count:
+            return confirmed
+        for logs in self._scales():
+            found = self._screened(count, logs)
+            own = found.suspect_until == np.arange(1, count - launch + 1)
+            own[: found.started] = False
+            confirmed[launch:] |= own if observed.all_positive else own & (observed.signed[launch:] != logs)
+        return confirmed
+
+    def _scales(self) -> Iterable[bool]:
+        """Each value of `logs` that some origin has."""
+        observed = self.observed
+        return (True,) if observed.all_positive else set((~observed.signed[observed.launch :]).tolist())
 
     def _screened(self, count: int, logs: bool) -> Screened:
         observed, launch = self.observed, self.observed.launch
@@ -93,6 +116,17 @@ class Cleaner:
         if count == len(observed.values) or count - launch >= whole.settled:
             return whole
         return screened(observed.open[launch:count], observed.clock, logs, observed.all_positive, self.rhythm)
+
+    def _beside_season(self, count: int) -> Screened | None:
+        observed, launch = self.observed, self.observed.launch
+        known, end = season_checkpoint(count - launch, self.rhythm)
+        if known and known not in self._by_checkpoint:
+            y = observed.open[launch : launch + end]
+            self._by_checkpoint[known] = beside_season(
+                y, observed.clock, observed.all_positive, self.rhythm, known
+            )
+        found = self._by_checkpoint.get(known)
+        return found if found and count - launch <= found.holds_for else None
 
     def _judge_zeros(self, count: int, found: Screened, reasons: Ints) -> None:
         observed, ending = self.observed, self.rhythm.ending
@@ -110,9 +144,13 @@ class Cleaner:
         y, rhythm = self.observed.open[self.observed.launch : count], self.rhythm
         before, after = self.observed.years
         lead = self.observed.launch if self.observed.launch < rhythm.year else 0
-        judge_zeros(
-            y, found.track, lead, before, after, rhythm.ending, rhythm.reach, rhythm.by_date, reasons, at_once
-        )
+        telling = np.empty(0) if found.telling is None else found.telling[: len(y)]
+        if len(telling):
+            # A zero in the off season is ordinary, and must not make one in the season look so.
+            few = (telling < 1) & (found.track[EXPECTED, : len(y)] < np.log(MANY_UNITS))
+            y = np.where((y == 0) & (few | (telling == 0)), np.nan, y)
+        limits = rhythm.ending, rhythm.reach, rhythm.by_date
+        judge_zeros(y, found.track, telling, lead, before, after, *limits, reasons, at_once)
 
     def _mark_closed(self, count: int, reasons: Ints) -> Floats:
         """Returns the values, with NaN where the series was closed."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from forecomb_db.core.arrays import Floats, Ints
 from forecomb_db.engine.clean.reasons import BEFORE_SHIFT, CLOSED, KEPT
-from forecomb_db.engine.clean.track import SEASON, SLOPE, SMOOTHING
+from forecomb_db.engine.clean.track import OFF_SEASON, SEASON, SLOPE, SMOOTHING
 from forecomb_db.numerics.jit import kernel
 
 VALUES_AFTER = 3
@@ -32,7 +32,8 @@ def fill(
             kept += 1
             rate = 1 / min(kept, CLOSED_SPAN)
             slow += rate * (used[t] - slow)
-            share_sold += rate * ((not np.isnan(x[t])) - share_sold)
+            if track[SEASON, t] > OFF_SEASON:
+                share_sold += rate * ((not np.isnan(x[t])) - share_sold)
             if not np.isnan(x[t]):
                 value = x[t] + offset - track[SEASON, t]
                 level = (

@@ -4,7 +4,7 @@ import numpy as np
 
 from forecomb_db.core.arrays import Floats, Ints
 from forecomb_db.engine.clean.reasons import OUTLIER
-from forecomb_db.engine.clean.track import ERROR, LEVEL, SCALE
+from forecomb_db.engine.clean.track import BACK, ERROR, LEVEL, SCALE, SEASON
 from forecomb_db.numerics.jit import kernel
 
 EPISODES_IF_USUAL = 4
@@ -80,6 +80,16 @@ def recurs_at(
 
 
 @kernel
+def has_moved(track: Floats, t: int, count: int) -> bool:
+    """Whether period `t` and a neighbour have changed places in the season, as around Easter."""
+    for other in range(max(t - 1, 0), min(t + 2, count)):
+        step = track[SEASON, other] - track[SEASON, t]
+        if max(abs(track[ERROR, t] - step), abs(track[ERROR, other] + step)) < BACK * abs(step):
+            return not np.isnan(track[ERROR, other])
+    return False
+
+
+@kernel
 def mark_outliers(
     track: Floats, suspect_until: Ints, repeats: Floats, reach: int, year: float, logs: bool, reasons: Ints
 ) -> None:
@@ -91,5 +101,7 @@ def mark_outliers(
             continue
         first = min(first, t)
         seen_once = logs and may_be_season(track[ERROR, t], t, count, year)
-        if not (seen_once or recurs_at(track, t, first, count, repeats, reach, logs)):
+        if not (
+            seen_once or has_moved(track, t, count) or recurs_at(track, t, first, count, repeats, reach, logs)
+        ):
             reasons[t] = OUTLIER

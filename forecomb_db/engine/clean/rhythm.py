@@ -34,6 +34,16 @@ class Rhythm:
     least_outlier: float
     least_shift: float
     """The logs of the smallest ratios that are ever doubted."""
+    by_years: bool
+    """The job's only season is the year, and its periods are few enough to compare one by one."""
+    season_known: bool = False
+    off_season: int = 0
+    """The periods of each year in which a known season sells nothing."""
+
+    @property
+    def long_gap(self) -> int:
+        """After so many periods without a sale, the old level says little."""
+        return self.ending + self.off_season
 
 
 @cache
@@ -77,4 +87,5 @@ def rhythm_of(calendar: Calendar, seasons: tuple[float, ...]) -> Rhythm:
         reach=reach,
         least_outlier=float(np.log(least_outlier)),
         least_shift=float(np.log(least_shift)),
+        by_years=len(seasons) == 1 and abs(seasons[0] / year - 1) < 0.03 and 1.5 < year < 54,
     )

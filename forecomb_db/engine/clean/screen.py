@@ -39,7 +39,7 @@ def limit_of(sd: float, over_peak: float, size: float, intermittent: bool, least
     if intermittent:
         return max(1.4 * GROSS, least) if over_peak > 0.7 * GROSS else np.inf
     limit = max(min(DEVIATIONS * sd, max(DEVIATIONS_IF_LARGE * sd, LARGE)), least)
-    return min(limit, GROSS) if over_peak > 0.5 * GROSS else limit
+    return min(limit, 0.85 * GROSS) if over_peak > 0.5 * GROSS else limit
 
 
 @kernel
@@ -61,8 +61,10 @@ def screen(
     x: Floats,
     y: Floats,
     clock: Ints,
+    factors: Floats,
     logs: bool,
     scale: float,
+    caution: float,
     states: Floats,
     slots: Floats,
     slot_scales: Floats,
@@ -80,6 +82,7 @@ def screen(
 
     A suspect is kept from the smoothers. Once `lasting` of them in a row make a new level they are suspects no
     more, and `suspect_until` has the length of the series at which that happened. Seasons follow `clock`.
+    If there are `factors`, they are a known season that `x` no longer has, and `caution` widens the limits.
     """
     shortest, longest, peak = cycles[min(1, len(cycles) - 1)], cycles[-1], states[0, 0]
     size, whole, stops = abs(np.exp(peak) if logs else peak), logs, 0.0
@@ -92,7 +95,7 @@ def screen(
         kind, speed, slot = best // 3, best % 3, int(states[-1, SLOT])
         level, season = states[kind, speed], slots[kind, EFFECT, int(states[kind, SLOT])]
         error = x[t] - level - season
-        sd = SD_OVER_MEAN * max(scale * (1 + 3 / (count + 3)), 0.8 * slot_scales[slot])
+        sd = caution * SD_OVER_MEAN * max(scale * (1 + 3 / (count + 3)), 0.8 * slot_scales[slot])
         track[LEVEL, t], track[SEASON, t], track[ERROR, t], track[SCALE, t] = level, season, error, sd
         track[SMOOTHING, t], track[SLOPE, t], track[EXPECTED, t] = (
             ALPHAS[speed],
@@ -110,7 +113,8 @@ def screen(
             continue
 
         rate = 1 / min(count + 4, max(24, longest))
-        stops += rate * ((logs and t > 0 and y[t - 1] <= 0) - stops)
+        factor, was_open = (factors[t], factors[t - 1] > 0) if len(factors) else (1.0, True)
+        stops += rate * ((logs and t > 0 and y[t - 1] <= 0 and was_open) - stops)
         whole = whole and y[t] == np.floor(y[t])
         goes_on = length > 0 and error * track[ERROR, previous] > 0
         if abs(error) > DEVIATIONS_IF_LARGE / 2 * sd or abs(error) > GROSS:
@@ -121,7 +125,7 @@ def screen(
                 if other == kind or t < 2 * cycles[min(other + 1, len(cycles) - 1)]:
                     effect = slots[other, EFFECT, int(states[other, SLOT])]
                     surprise = min(surprise, sign * (x[t] - states[other, rival % 3] - effect))
-            expected = np.exp(level + season) if logs else level + season
+            expected = factor * np.exp(level + season) if logs else level + season
             if whole:
                 # Counts vary by their root, unless the series has shown itself to be far steadier.
                 sd = max(sd, min(3 * sd, 1 / np.sqrt(max(expected, 1.0))))
@@ -129,7 +133,7 @@ def screen(
             if goes_on and surprise > 0.4 * abs(track[ERROR, previous]):
                 accepted = surprise <= limit / 2
             else:
-                accepted = surprise <= limit or abs(y[t] - expected) <= MATERIAL * size
+                accepted = surprise <= limit or abs(y[t] - expected) <= MATERIAL * size * factor
 
         if accepted:
             length = 0
@@ -161,7 +165,7 @@ def screen(
         if t >= longest > 1:
             slot_scales[slot] += 0.25 * (min(abs(error), 3 * sd) - slot_scales[slot])
         if not doubted_at_once[t]:
-            size += rate * (abs(y[t]) - size)
+            size += rate * (abs(y[t]) / factor - size)
             peak = max(x[t], peak + rate * (level - peak))
         best = learn(states, slots, cycles, t, x[t], accepted, lag, jump)
     return any_suspect

@@ -52,6 +52,9 @@ class SeriesCleaning:
         )
         return doubted if self.ignored is None else doubted | self.ignored
 
+    def new_levels(self) -> Bools:
+        return np.zeros(len(self.values), bool) if self.cleaner is None else self.cleaner.new_levels()
+
 
 @dataclass(frozen=True)
 class CleanedSeries(Series):

@@ -45,6 +45,24 @@ def believed_targets(plan: Plan, shard: Shard) -> Floats:
     return shard.aligned(np.where(doubted(plan, shard), np.nan, shard.panel.targets))
 
 
+def outdated(plan: Plan, shard: Shard) -> Bools | None:
+    """Row × step: a change of level was confirmed after the origin and by that step. None if there is none.
+
+    Such an error tells of the change, and not of how well the new level is known.
+    """
+    if not plan.clean:
+        return None
+    confirmed = np.concatenate(
+        [_cleaning(plan, shard, each).new_levels() for each in range(len(shard.panel))]
+    )
+    if not confirmed.any():
+        return None
+    ahead = shard.spans.ahead(
+        shard.aligned(confirmed.astype(float)), np.arange(shard.spans.size), plan.horizon
+    )
+    return np.logical_or.accumulate(ahead > 0, axis=1)
+
+
 def _cases(shard: Shard, rows: Ints) -> list[tuple[int, int, int]]:
     """Row, series, and the series' length at the origin."""
     series = shard.spans.series[rows]

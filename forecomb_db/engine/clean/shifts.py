@@ -12,6 +12,7 @@ from forecomb_db.engine.clean.track import (
     ERROR,
     GROSS,
     LARGE,
+    OFF_SEASON,
     SCALE,
     SD_OVER_MEAN,
     SEASON,
@@ -32,7 +33,7 @@ def tabulate(x: Floats, y: Floats, logs: bool, track: Floats, reasons: Ints, tab
     """Writes the seasonally adjusted values to the table, and counts them."""
     count = zeros = 0
     for t in range(len(x)):
-        zeros += logs and y[t] <= 0 and reasons[t] == KEPT
+        zeros += logs and y[t] <= 0 and reasons[t] == KEPT and track[SEASON, t] > OFF_SEASON
         counts = reasons[t] == KEPT and not np.isnan(x[t])
         if reasons[t] == OUTLIER and (abs(track[ERROR, t]) < 1.5 * GROSS or not logs):
             # An outlier with others like it close by may be part of a change.
@@ -59,10 +60,17 @@ def change_at(x: Floats, track: Floats, adjusted: bool, middle: int, before: int
 
 @kernel
 def change_recurs(
-    x: Floats, track: Floats, short_cycles: Ints, t: int, before: int, after: int, repeats: Floats, logs: bool
+    x: Floats,
+    track: Floats,
+    short_cycles: Ints,
+    adjusted: bool,
+    t: int,
+    before: int,
+    after: int,
+    repeats: Floats,
+    logs: bool,
 ) -> bool:
     """Whether the series changes as much at the same point of other years, months, weeks or days."""
-    adjusted = len(short_cycles) > 0
     size = change_at(x, track, adjusted, t, before, after)
     for cycle in short_cycles:
         # The season as it was learnt may be out of date, so the same slots are also compared as they are.
@@ -93,6 +101,8 @@ def is_abrupt(table: Floats, count: int, since: int, at: int, short: int, size: 
     if (mean(table, at, min(at + edge, count)) - mean(table, max(at - edge, since), at)) / size < 0.6:
         return False
     if (mean(table, at, at + 1) - mean(table, max(at - short, since), at)) / size < BACK:
+        return False
+    if (mean(table, at, min(at + edge, count)) - mean(table, at - 1, at)) / size < BACK / 2:
         return False
     # Coming down from a peak that was kept is no change.
     start = max(at - 2 * short, since)
@@ -141,6 +151,7 @@ def find_shifts(
     table: Floats,
     short_cycles: Ints,
     repeats: Floats,
+    adjusted: bool,
     year: float,
     lasting: int,
     ending: int,
@@ -190,7 +201,7 @@ def find_shifts(
         ):
             continue
         before = t - int(table[PERIOD, start])
-        if change_recurs(x, track, short_cycles, t, before, int(span) - before, repeats, logs):
+        if change_recurs(x, track, short_cycles, adjusted, t, before, int(span) - before, repeats, logs):
             continue
 
         end = end_of_shock(table, count, at, short, level, sd)

@@ -14,3 +14,5 @@ LARGE, DEVIATIONS_IF_LARGE = np.log(1.9), 3.5
 GROSS = np.log(8.0)
 BACK = 0.35
 """A shock has ended once no more than this share of it is left."""
+OFF_SEASON = -1000.0
+"""The season's effect where nothing is sold: the log of zero, near enough."""

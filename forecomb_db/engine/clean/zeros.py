@@ -4,12 +4,13 @@ import numpy as np
 
 from forecomb_db.core.arrays import Bools, Floats, Ints
 from forecomb_db.engine.clean.reasons import CLOSED, ENDED, KEPT, OUTLIER, STOCK_OUT
-from forecomb_db.engine.clean.track import EXPECTED, SCALE
+from forecomb_db.engine.clean.track import ERROR, EXPECTED, SCALE
 from forecomb_db.numerics.jit import kernel
 
 FEW_UNITS, MANY_UNITS = 4.0, 10.0
 REGULAR = 0.85
 """The share of a seasonal product's sales, and of its zeros, that come again a year later."""
+PARTLY_OUT = np.log(1.4)
 EVIDENCE_OF_END = 8.0
 """The log of the odds against a run of zeros having come by chance."""
 
@@ -33,7 +34,8 @@ def is_unlikely(y: Floats, t: int, units: float, sd: float, sales: int, stops: f
     """Whether a zero at `t` is no ordinary value, where `stops` of the latest `sales` were followed by one."""
     if sales < 3:
         # Too little came before, so the next values decide.
-        for later in range(t + 1, t + 7):  # noqa: SIM110 (numba has no `all` of a generator)
+        first = t + 1 + (t + 1 < len(y) and y[t + 1] <= 0)
+        for later in range(first, first + 6):  # noqa: SIM110 (numba has no `all` of a generator)
             if later >= len(y) or y[later] < MANY_UNITS:
                 return False
         return True
@@ -46,6 +48,7 @@ def is_unlikely(y: Floats, t: int, units: float, sd: float, sales: int, stops: f
 def judge_zeros(
     y: Floats,
     track: Floats,
+    telling: Floats,
     lead: int,
     year_before: Ints,
     year_after: Ints,
@@ -58,7 +61,7 @@ def judge_zeros(
     """Writes the last two where `y` is zero or less. `y` starts with a sale, and is NaN in gaps.
 
     The `lead` zeros before it may have been an off season. With `by_date`, a few days without sales on the
-    same dates as in another year are closed.
+    same dates as in another year are closed. `telling`, unless empty, weighs each period of a run.
     """
     n, t = len(y), 0
     sales = sales_when_ended = longest = 0
@@ -91,7 +94,7 @@ def judge_zeros(
                 doubted_at_once[t] = (unlikely and (short or not before <= 0)) or (seasonal and before > 0)
             t += 1
 
-        length = t - start
+        length = int(telling[start:t].sum()) if len(telling) else t - start
         usual += like_lead if length >= ending and t < n else 0
         off_season = 2 * usual >= zeros and year_after[start] > t
         chance = max(share_zero, 0.5 / (min(sales, reach) + 1))
@@ -111,6 +114,11 @@ def judge_zeros(
             if y[at] <= 0:
                 reasons[at] = OUTLIER if y[at] < 0 and reason == STOCK_OUT else reason
                 share_zero += (reason == KEPT) * (1 - share_zero) / min(at + 1, reach)
+        if reason == STOCK_OUT and not by_date:
+            # Stock seldom runs out, or comes back, just as a period ends.
+            for at in (start - 1, t):
+                if 0 <= at < n and track[ERROR, at] < -max(PARTLY_OUT, 2 * track[SCALE, at]):
+                    reasons[at] = STOCK_OUT
         stops += 1
         sales_when_ended = sales if ended and reason != KEPT else 0
         longest = max(longest, length * (reason == KEPT))

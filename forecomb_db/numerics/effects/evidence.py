@@ -61,7 +61,7 @@ class Evidence:
         found = np.array([self._of_peak(level) for level in levels[:STEADY_LEVELS]])
         if found.max() - np.log(self.length) < needed:
             return None
-        at, strength, place, scale = np.unravel_index(found.argmax(), found.shape)
+        at, strength, place, scale = map(int, np.unravel_index(found.argmax(), found.shape))
         products, coefficients = levels[at].products, np.zeros(len(levels[at].products))
         height = products[place, self.length + scale] / products[place, place]
         coefficients[[place, self.length + scale]] = -height, 1.0

@@ -60,8 +60,9 @@ class Effects:
         So a surprising value is divided by a neighbour's factor, as far as that removes the surprise.
         """
         divided = self._with_fills_levelled(shifted / self.factors[: len(shifted)], known)
-        count = self._uncertain[0].searchsorted(len(shifted))
-        at, lowest, highest = (part[:count] for part in self._uncertain)
+        at, lowest, highest = self._uncertain
+        count = at.searchsorted(len(shifted))
+        at, lowest, highest = at[:count], lowest[:count], highest[:count]
         earlier = divided[at[:, None] - self.week * np.arange(1, LAST_FEW + 1)]
         usual, slack = np.maximum(np.sort(earlier)[:, LAST_FEW // 2], 0.0), self._slack
         calm = np.clip(divided[at], usual / slack, usual * slack)
