@@ -7,9 +7,9 @@ import pytest
 from forecomb_db.core.calendar import FIRST_MONDAY, Calendar
 from forecomb_db.engine.seasons.adjusted import History
 from forecomb_db.engine.seasons.effects import Estimator, without_effects
-from forecomb_db.numerics.effects.level import Level
 from forecomb_db.numerics.effects.dates import Dates
 from forecomb_db.numerics.effects.factors import packed, unpacked
+from forecomb_db.numerics.effects.level import Level
 
 SIZES = {"quarterly": 8, "monthly": 24, "weekly": 104, "daily": 728}
 
