@@ -17,6 +17,12 @@ def stable_hash(*parts: object) -> int:
     return int.from_bytes(digest) >> 1
 
 
+def median(values: Floats) -> float:
+    """Of some numbers, none NaN. Several times quicker than numpy's own on up to a few thousand."""
+    ordered = np.sort(values)
+    return (ordered.item((len(values) - 1) // 2) + ordered.item(len(values) // 2)) / 2
+
+
 def median_present(values: Floats) -> Floats:
     """The median over the last axis, ignoring NaN; far quicker than numpy's on short axes."""
     if not values.shape[-1]:

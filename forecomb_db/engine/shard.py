@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from forecomb_db.combiners.history import Combined
 from forecomb_db.core.arrays import Bools, Floats, Ints
 from forecomb_db.core.panel import Panel
-from forecomb_db.core.spans import Spans
+from forecomb_db.core.spans import AFTER_ALL, Spans
 from forecomb_db.engine.clean.cleaned import Cleaned
 from forecomb_db.engine.clean.series import SeriesCleaning
 from forecomb_db.engine.seasons.effects import Fit
@@ -95,6 +95,14 @@ class Shard:
     def replayed(self) -> Bools:
         """By row: a later actual is known, so a forecast issued now counts as backfilled."""
         return self.spans.periods < self.panel.newest[self.spans.series]
+
+    @property
+    def first_origins(self) -> dict[int, int]:
+        """By series whose models have forecast before."""
+        firsts: dict[int, int] = {}
+        for (series, _), state in self.states.items():
+            firsts[series] = min(state.first_origin, firsts.get(series, AFTER_ALL))
+        return firsts
 
     @cached_property
     def _is_origin(self) -> Bools:

@@ -14,6 +14,7 @@ class History:
     y: Floats
     actuals: Floats
     """Where `y` was filled in, the doubted value that it stands in for, or NaN; elsewhere `y` itself."""
+    first_origin: int = 0
 
     @property
     def start(self) -> int:

@@ -7,7 +7,7 @@ to save the next one the work. Between checkpoints the models' history only grow
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -60,13 +60,19 @@ class Estimator:
             return length
         return next((season for season in self.seasons if abs(season / length - 1) < 0.03), 0)
 
-    def checkpoint(self, y: Floats) -> int:
-        """How many of a history's values its effects are estimated from; 0 if it gets none."""
+    def checkpoint(self, y: Floats, age: int = 0) -> int:
+        """How many of a history's values its effects are estimated from; 0 if it gets none.
+
+        `age` is the time since the series' first origin.
+        """
         year, size = round(self.year), len(y)
         if not year:
             return 0
         if year <= MOST_MONTHS_A_YEAR and size >= ENOUGH_YEARS * year and not _zeros_recur(y, year):
             return 0
+        if self.week and size >= 2 * year:
+            # Counted from the first origin, so that a first run estimates once and the models search once.
+            return max(size - age % self._interval(size), 2 * year)
         return max(size - (size - 2 * year) % self._interval(size), 0)
 
     def checksum(self, history: History, size: int) -> bytes:
@@ -119,7 +125,7 @@ def without_effects(
     results: list[Adjusted | None] = []
     first, longest, fitted, effects, adjusted = None, None, 0, None, np.empty(0)
     for history in histories:
-        y, size = history.y, estimator.checkpoint(history.y)
+        y, size = history.y, estimator.checkpoint(history.y, history.origin - history.first_origin)
         if size and not (longest and size == fitted and history.begins(longest)):
             checksum = estimator.checksum(history, size)
             fit = fits[checksum] = fits.get(checksum) or Fit(checksum, estimator.estimate(history, size))
@@ -128,7 +134,7 @@ def without_effects(
                 adjusted = effects.taken_out(y, history.actuals == y)
         if size and effects:
             clipped = y.min() >= 0 if estimator.nonnegative is None else estimator.nonnegative
-            restore = partial(effects.put_back, y, floor=0.0 if clipped else -np.inf)
+            restore = effects.restorer(y, estimator.horizon, floor=0.0 if clipped else -np.inf)
             results.append(Adjusted(adjusted[: len(y)], estimator.horizon, restore))
         else:
             results.append(None)

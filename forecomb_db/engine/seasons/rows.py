@@ -5,6 +5,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
+import numpy as np
+
 from forecomb_db.core.arrays import Floats, Ints
 from forecomb_db.engine.seasons.adjusted import Adjusted, History
 from forecomb_db.engine.seasons.clock import on_local_clock
@@ -30,7 +32,7 @@ class Adjustments:
     def restore(self, rows: Ints, means: Floats, spreads: Floats) -> tuple[Floats, Floats]:
         """Row × step, at the job's horizon. Overwrites the arrays."""
         for at, row in enumerate(rows.tolist() if self.rows else ()):
-            if adjusted := self.rows.get(row):
+            if (adjusted := self.rows.get(row)) and not np.isnan(means[at, 0]):
                 asked = slice(adjusted.horizon)
                 restored = adjusted.restore(means[at, asked], spreads[at, asked])
                 means[at, : self.horizon], spreads[at, : self.horizon] = restored
@@ -48,12 +50,15 @@ def adjust(
     ):
         return found
     # With the newest first, a series' rows share their work and memory. No result depends on another row.
-    by_series = defaultdict(list)
+    by_series, earliest = defaultdict(list), {}
     for row in sorted(histories, reverse=True):
+        earliest[int(shard.spans.series[row])] = int(shard.spans.periods[row])
         if calendar.within_day or estimator.checkpoint(histories[row]):
             by_series[int(shard.spans.series[row])].append(row)
+    first_origins = shard.first_origins
     for series, rows in by_series.items():
-        own = [History(int(shard.spans.periods[row]), histories[row], actuals(row)) for row in rows]
+        first = first_origins.get(series, earliest[series])
+        own = [History(int(shard.spans.periods[row]), histories[row], actuals(row), first) for row in rows]
         if calendar.within_day:
             results = list(on_local_clock(calendar, plan.horizon, own))
         else:

@@ -10,7 +10,7 @@ from math import ceil
 
 import numpy as np
 
-from forecomb_db.core.arrays import Floats, Ints
+from forecomb_db.core.arrays import Floats, Ints, median
 from forecomb_db.models.pooled.trees import BINS, LEAF, SMALLEST_LEAF, Bytes, best_split
 
 LEAVES, LEARNING_RATE, FEATURE_SHARE = 31, 0.1, 0.3
@@ -34,12 +34,12 @@ def grow(rows: Floats, targets: Floats, trees: int) -> Floats:
     thresholds = [_thresholds(column) for column in columns]
     bins = [edges.searchsorted(column) for edges, column in zip(thresholds, columns, strict=True)]
     grower = _Grower(np.array(bins, np.uint8), thresholds)
-    predictions = np.full(len(targets), _median(targets))
+    predictions = np.full(len(targets), median(targets))
     grower.nodes.append((LEAF, predictions[0], 1, 0))
     for _ in range(trees):
         errors = targets - predictions
         for leaf in grower.add_tree((predictions > targets).view(np.uint8)):
-            value = LEARNING_RATE * _median(errors[leaf.cases])
+            value = LEARNING_RATE * median(errors[leaf.cases])
             grower.nodes[leaf.number] = (LEAF, value, len(grower.nodes), 0)
             predictions[leaf.cases] += value
     return np.array(grower.nodes, float).ravel()
@@ -90,9 +90,3 @@ def _thresholds(values: Floats) -> Floats:
         return (distinct[:-1] + distinct[1:]) / 2
     shares = np.linspace(0, 100, BINS + 1)[1:-1]
     return np.unique(np.percentile(ordered, shares, method="averaged_inverted_cdf"))
-
-
-def _median(values: Floats) -> float:
-    """Several times quicker than NumPy's own on a leaf's few values."""
-    ordered = np.sort(values)
-    return (ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2

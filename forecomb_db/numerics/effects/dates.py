@@ -1,7 +1,7 @@
 """The ways in which a day can come round again: each month, and each year."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from dateutil.easter import easter
@@ -41,6 +41,7 @@ class Dates:
         """A label from 1 for each month and day."""
         return 1 + self.months % 12 * 31 + self.since_first
 
+    @cached_property
     def monthly(self) -> Bools:
         """Rule × day: which days each monthly rule names, such as "the 25th, or the Friday before"."""
         firsts = _first_days(np.arange(self.months[0] - 1, self.months[-1] + 3))
@@ -63,6 +64,7 @@ class Dates:
         edges = [distance < count for distance in (self.since_first, self.until_last) for count in (2, 3, 5)]
         return np.vstack([rules, edges])
 
+    @cached_property
     def yearly(self) -> list[Ints]:
         """For each kind of yearly rule, a label by day. Days with one label recur; 0 is none."""
         month, weekdays = self.months % 12, self.weekdays
@@ -80,6 +82,16 @@ class Dates:
         sundays = np.array([easter(year) for year in range(years[0], years[-1] + 1)], "datetime64[D]")
         distances = self.days - sundays.astype(np.int64)[years - years[0]]
         return np.where(np.isin(distances, EASTER_DAYS), 1 + distances - EASTER_DAYS[0], 0)
+
+
+def dates_of(days: Ints) -> Dates:
+    """Most series of a job cover the same days, and so share the work."""
+    return _shared(days.astype(np.int64).tobytes())
+
+
+@lru_cache(maxsize=8)
+def _shared(days: bytes) -> Dates:
+    return Dates(np.frombuffer(days, np.int64))
 
 
 def _months(days: Ints) -> Ints:

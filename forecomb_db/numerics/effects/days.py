@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import maximum_filter1d
 from scipy.special import ndtr, ndtri
 
-from forecomb_db.core.arrays import Bools, Floats, Ints
+from forecomb_db.core.arrays import Bools, Floats, Ints, median
 from forecomb_db.numerics.effects.dates import Dates
 
 # Of some 140 monthly rules, noise passes this score in about one series in fifty.
@@ -32,7 +32,7 @@ FORTNIGHT_AGREEMENT = 0.9
 
 def monthly_effects(residuals: Floats, rows: Ints, dates: Dates) -> Floats:
     """Pay days, month ends and the like, one rule at a time; then the month's smooth shape."""
-    rules = np.vstack([dates.monthly(), _fortnightly(residuals, rows, dates)])
+    rules = np.vstack([dates.monthly, _fortnightly(residuals, rows, dates)])
     seen = rules[:, rows].astype(float)
     counts = seen.sum(axis=1)
     weights = (counts >= FEWEST_MONTHS) / np.sqrt(np.maximum(counts, 1))
@@ -43,14 +43,14 @@ def monthly_effects(residuals: Floats, rows: Ints, dates: Dates) -> Floats:
         best = scores.argmax()
         if scores[best] < LEAST_SCORE:
             break
-        effects += rules[best] * np.median(left[rules[best, rows]]) * (1 - (2 / scores[best]) ** 2)
+        effects += rules[best] * median(left[rules[best, rows]]) * (1 - (2 / scores[best]) ** 2)
         weights[best] = 0.0
     return effects + _month_shape(residuals - effects[rows], rows, dates)
 
 
 def yearly_effects(residuals: Floats, rows: Ints, dates: Dates) -> Floats:
     """Fixed dates, weekdays of a month such as the fourth Thursday of November, and the days around Easter."""
-    effects, kinds, noise = np.zeros(len(dates.days)), dates.yearly(), robust_spread(residuals)
+    effects, kinds, noise = np.zeros(len(dates.days)), dates.yearly, robust_spread(residuals)
     for turn in range(YEARLY_TURNS):
         left = residuals - effects[rows]
         scores = _normal_scores(left)
@@ -86,7 +86,7 @@ def sharpened(shape: Floats, residuals: Floats, rows: Ints, dates: Dates, week: 
 
 def robust_spread(residuals: Floats) -> float:
     """The standard deviation, were they normal, from the median size."""
-    return 1.4826 * float(np.median(np.abs(residuals)))
+    return 1.4826 * float(median(np.abs(residuals)))
 
 
 def _every_day(residuals: Floats, rows: Ints, dates: Dates) -> Floats:

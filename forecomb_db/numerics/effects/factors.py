@@ -1,5 +1,7 @@
 """Effects as factors on a series: taking them out of its history, and putting them back on a forecast."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import cached_property
 
@@ -39,17 +41,19 @@ class Effects:
         """The series without the effects. Within the periods beyond the fit, no value depends on a later one."""
         return self._divided(y + self.shift, known) - self.shift
 
-    def put_back(
-        self, y: Floats, means: Floats, spreads: Floats, floor: float = -np.inf
-    ) -> tuple[Floats, Floats]:
-        """Forecasts of what follows `y` without the effects, as forecasts with them."""
-        factors = self.factors[len(y) : len(y) + len(means)]
-        highest = np.maximum(means, MOST_GROWTH * np.abs(y).max())
+    def restorer(
+        self, y: Floats, steps: int, floor: float = -np.inf
+    ) -> Callable[[Floats, Floats], tuple[Floats, Floats]]:
+        """A function that puts the effects back on the means and the spreads of what follows `y`."""
+        factors, largest = self.factors[len(y) : len(y) + steps], MOST_GROWTH * np.abs(y).max()
         # The fit took some of the noise out of the history, and carries it into the future.
-        overfit = np.sqrt((1 + self.flexibility) / (1 - self.flexibility))
-        return np.minimum(
-            np.maximum(self._multiplied(means, factors), floor), highest
-        ), spreads * factors * overfit
+        widths = factors * math.sqrt((1 + self.flexibility) / (1 - self.flexibility))
+
+        def put_back(means: Floats, spreads: Floats) -> tuple[Floats, Floats]:
+            floored = np.maximum(self._multiplied(means, factors), floor)
+            return np.minimum(floored, np.maximum(means, largest)), spreads * widths
+
+        return put_back
 
     def _multiplied(self, means: Floats, factors: Floats) -> Floats:
         return (means + self.shift) * factors - self.shift

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.ndimage import median_filter
 
-from forecomb_db.core.arrays import Bools, Floats, Ints
+from forecomb_db.core.arrays import Bools, Floats, Ints, median
 from forecomb_db.numerics.effects.cycle import find_cycle
-from forecomb_db.numerics.effects.dates import WEEKS, YEAR, Dates
+from forecomb_db.numerics.effects.dates import WEEKS, YEAR, dates_of
 from forecomb_db.numerics.effects.days import monthly_effects, robust_spread, sharpened, yearly_effects
 from forecomb_db.numerics.effects.factors import Effects, OffSeasonEffects
 
@@ -49,7 +49,7 @@ def daily_patterns(y: Floats, doubted: Bools, days: Ints, week: int) -> Effects 
 
     `y` is NaN in gaps. Doubted values stay out of the year's shape, but may turn out to be holidays.
     """
-    dates = Dates(days)
+    dates = dates_of(days)
     rows = _open_days(y, dates.weekdays[: len(y)])
     seen = y[rows]
     if np.count_nonzero(~doubted[rows]) < FEWEST_DAYS or not seen[~doubted[rows]].any():
@@ -59,7 +59,7 @@ def daily_patterns(y: Floats, doubted: Bools, days: Ints, week: int) -> Effects 
     logs = np.log(np.maximum(seen + shift, EMPTY_DAY * size))
     weekdays, departures = dates.weekdays[rows], _departures(logs, 21)
     for weekday in np.unique(weekdays):
-        logs[weekdays == weekday] -= np.median(departures[weekdays == weekday])
+        logs[weekdays == weekday] -= median(departures[weekdays == weekday])
 
     effects = monthly_effects(_departures(logs, LOCAL_DAYS), rows, dates)
     if days[rows[-1]] - days[rows[0]] >= FEWEST_YEARS * YEAR:
@@ -80,7 +80,7 @@ def _with_off_season(effects: Effects, seen: Floats, left: Floats, rows: Ints, s
     """The same effects, in the form that suits an off season if they have one. `left` is the logs without them."""
     if not effects.shift or np.quantile(seen, 0.05) < 0:
         return effects
-    level = np.median((seen + effects.shift) / effects.factors[rows])
+    level = median((seen + effects.shift) / effects.factors[rows])
     expected = np.maximum(level * effects.factors - effects.shift, 0.0)
     mean = expected[rows].mean()
     if np.mean(expected[rows] < min(OFF_SEASON_SHARE * mean, effects.shift)) < OFF_SEASON_SHARE:
