@@ -12,6 +12,13 @@ create function series_level(job jobs, level text) returns text
 language sql stable parallel safe
 return coalesce(level, job.item_level, nullif(array_to_string(job.key_columns, '/'), ''), 'series');
 
+create or replace function fallback_text(code smallint) returns text
+language sql immutable parallel safe
+return (array[
+    'mean: too little history', 'mean: no solution', 'median: too little history', 'median: the combination was absurd',
+    'naive: no member gave a forecast', 'mean: the published method gave no forecast',
+    'all members: too few errors to screen by', 'unreconciled: an item has no forecast at this origin'])[code];
+
 create view forecomb.hierarchy as
 select j.name as job, t.name as total, s.name as series, t.level
 from hierarchy h
@@ -57,3 +64,15 @@ from (
     ) by_series
     group by job, level, method, kind
 ) scored;
+
+alter table runs add column reconcile_seconds float8 not null default 0;
+
+create or replace view forecomb.runs as
+select r.id as run_id, j.name as job, r.started_at, r.finished_at, r.status, r.stage,
+       r.rows_read, r.rows_held_back, r.actuals_new, r.actuals_revised, r.external_forecasts,
+       r.model_forecasts, r.combined_forecasts, r.published_forecasts, r.series_scored, r.problems,
+       r.pull_seconds, r.forecast_seconds, r.combine_seconds, r.score_seconds,
+       r.model_cpu_seconds, r.combiner_cpu_seconds, r.error, r.warning, r.definition::text as definition,
+       r.periods_filled, r.rows_dropped, r.periods_doubted, r.periods_closed, r.periods_ignored, r.reconcile_seconds
+from runs r
+join jobs j on j.id = r.job_id;

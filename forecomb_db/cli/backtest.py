@@ -50,7 +50,7 @@ def backtest(
     plan, board = replayed.plan, standings(replayed)
     print(
         f"Backtest of {job.name}: {len(replayed.panel):,} series, {counted(plan.horizon, 'step')} ahead. "
-        f"{plan.publish} would be published."
+        f"{plan.published} would be published."
     )
     if not board:
         print(

@@ -26,6 +26,8 @@ class Fallback(IntEnum):
     """The published model or external method gave no forecast."""
     UNSCREENED = 7
     """Too few errors to screen by: every member took part."""
+    UNRECONCILED = 8
+    """A total's own forecast, since one of its items has none at that origin."""
 
 
 @dataclass(frozen=True, slots=True)

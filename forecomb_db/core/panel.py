@@ -26,6 +26,8 @@ class Panel:
     scale_lag: int = 1
     regressors: Regressors | None = None
     """None unless the job has regressors, attributes or holidays."""
+    is_total: Bools | None = None
+    """By series. None unless the job has a hierarchy."""
 
     def __len__(self) -> int:
         return len(self.names)
@@ -80,7 +82,15 @@ class Panel:
         spans, rows = self.spans.take(series)
         names = [self.names[at] for at in series.tolist()]
         regressors = self.regressors.take(series) if self.regressors else None
-        return replace(self, names=names, spans=spans, actuals=self.actuals[rows], regressors=regressors)
+        is_total = None if self.is_total is None else self.is_total[series]
+        return replace(
+            self,
+            names=names,
+            spans=spans,
+            actuals=self.actuals[rows],
+            regressors=regressors,
+            is_total=is_total,
+        )
 
     def _mean_changes(self, size: np.ufunc) -> Floats:
         lag, changes = self.scale_lag, np.full(self.spans.size, np.nan)

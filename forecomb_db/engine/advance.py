@@ -85,6 +85,7 @@ def origins_read(plan: Plan, panel: Panel, due: Due, methods: int) -> Ints:
         read(slice(width), origins, spec.lookback(plan.horizon))
     if needs_members(plan):
         read(slice(width), due.published, 0)
+        read(slice(plan.unreconciled_column, plan.unreconciled_column + 1), due.published, 0)
     read(slice(plan.published_column, plan.published_column + 1), due.published, error_lookback(plan))
     return firsts
 

@@ -7,7 +7,7 @@ from typing import cast
 
 import numpy as np
 
-from forecomb_db.core.arrays import Floats, Ints, stable_hash
+from forecomb_db.core.arrays import Bools, Floats, Ints, stable_hash
 from forecomb_db.core.series import Series
 from forecomb_db.engine.clean.series import for_training
 from forecomb_db.job.plan import Plan, PlannedModel
@@ -32,6 +32,7 @@ class Checkpoints:
     starts: Ints
     last: int
     """The job's newest origin."""
+    is_total: Bools | None = None
 
     @property
     def model(self) -> CrossSeriesModel:
@@ -63,11 +64,17 @@ class Checkpoints:
 
     def learn(self, plan: Plan, checkpoint: int, read: Callable[[list[int]], Iterable[Series]]) -> Floats:
         """`read` gives the series at some places of `names`, in the order asked."""
-        sample = self._draw_order[self.starts[self._draw_order] <= checkpoint][:MOST_SERIES].tolist()
+        ends = np.full(len(self.starts), checkpoint)
+        if plan.hierarchy and self.is_total is not None:
+            # At the checkpoint, a total may still have been waiting for its later actuals.
+            ends[self.is_total] -= plan.hierarchy.wait
+        sample = self._draw_order[(self.starts <= ends)[self._draw_order]][:MOST_SERIES].tolist()
         if self.model.reads_drivers:
             # Cleaning knows nothing of the regressors, and would doubt the very peaks that they explain.
             plan = replace(plan, clean=False)
-        cut = (for_training(plan, _up_to(series, checkpoint)) for series in read(sample))
+        cut = (
+            for_training(plan, _up_to(own, end)) for own, end in zip(read(sample), ends[sample], strict=True)
+        )
         replay = self.planned.replay
         return self.model.learn(
             Lesson(cut, len(sample), checkpoint, replay.horizon, replay.seasons, plan.calendar)

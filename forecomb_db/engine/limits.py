@@ -29,6 +29,10 @@ class Limits:
         # A limit that the job gives overrules one that is read from the actuals.
         if plan.floor is not None:
             ceilings[ceilings <= plan.floor] = np.inf
+        if shard.panel.is_total is not None:
+            # The job's limits are its items'. A sum of several can pass a ceiling, or a negative floor.
+            of_totals = shard.panel.is_total[shard.panel.spans.series]
+            ceilings[of_totals], floors[of_totals & (floors < 0)] = np.inf, -np.inf
         floors[floors >= ceilings] = -np.inf
         return cls(
             shard.panel.on(shard.spans, floors, -np.inf), shard.panel.on(shard.spans, ceilings, np.inf)

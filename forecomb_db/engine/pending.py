@@ -106,7 +106,10 @@ def pending(plan: Plan, panel: Panel, issued: Issued, first: Stage, last: Stage)
         stages == Stage.FORECAST, issued.revised_run[:, None], issued.recombine_run[:, None]
     )
     outdated = at_newest & ((issued.run < changed_run) | ~np.isin(issued.steps, (0, plan.horizon)))
-    outdated |= at_newest & (issued.out_of_range & at_newest[:, -1])[:, None]
+    out_of_range = issued.out_of_range & at_newest[:, -1]
+    if panel.is_total is not None:
+        out_of_range &= ~panel.is_total
+    outdated |= at_newest & out_of_range[:, None]
     outdated[:, count:] |= outdated[:, :count].any(axis=1, keepdims=True)
     outdated[:, -1] |= issued.published_otherwise
     replaces = (at_newest & outdated) | (issued.overtaken & (issued.origin <= newest[:, None]))
@@ -116,7 +119,13 @@ def pending(plan: Plan, panel: Panel, issued: Issued, first: Stage, last: Stage)
     # The newest origin is combined, or issued again, only along with its publication. So a published value is
     # the weighted sum of the stored members, wherever a run stops.
     publishes = first <= Stage.PUBLISH <= last
-    replaces &= ~waiting[:, None] & (publishes | (~at_newest & (stages <= last)))
+    if plan.hierarchy:
+        # But a hierarchy is published in a pass of its own, once all of it has been combined and reconciled.
+        replaces &= (stages == Stage.PUBLISH) == publishes
+        combines = first <= Stage.COMBINE <= last
+    else:
+        combines = publishes
+    replaces &= ~waiting[:, None] & (publishes | combines | (~at_newest & (stages <= last)))
     start[waiting[:, None] | (stages > last)] = AFTER_ALL
     start = np.where(replaces, issued.origin, start)
     # Accuracy covers what the store holds, so a series that is pruned is scored afresh.
@@ -124,7 +133,7 @@ def pending(plan: Plan, panel: Panel, issued: Issued, first: Stage, last: Stage)
     return Due(
         models=start[:, :count],
         combiners=start[:, count:-1],
-        combine_through=newest if publishes else newest - 1,
+        combine_through=newest if combines else newest - 1,
         published=start[:, -1],
         scored_through=issued.scored_through if kept is None else never,
         kept_from=never if kept is None else newest - kept,
@@ -138,6 +147,9 @@ def backfill_start(plan: Plan, panel: Panel) -> Ints:
     rows = np.flatnonzero(panel.is_origin)
     edges = rows.searchsorted(panel.spans.offsets)
     counts = np.diff(edges)
+    if plan.hierarchy:
+        firsts = np.clip(plan.hierarchy.first_origin, panel.spans.starts, panel.newest)
+        return panel.spans.periods[rows[rows.searchsorted(panel.spans.rows(np.arange(len(panel)), firsts))]]
     skipped = np.full(len(panel), plan.min_train - 1)
     if plan.backfill is not None:
         skipped = np.maximum(skipped, counts - 1 - min(plan.backfill, AFTER_ALL))

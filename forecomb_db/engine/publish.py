@@ -19,18 +19,29 @@ USUAL_LEVELS = (80.0, 95.0)
 
 def needs_members(plan: Plan) -> bool:
     """A combiner always has a forecast, so its own rows are enough unless the bounds are the members'."""
-    return plan.intervals == "median" or plan.publish in plan.members
+    return plan.intervals == "median" or plan.published in plan.members
+
+
+def unreconciled(plan: Plan, shard: Shard, rows: Ints, limits: Limits) -> tuple[Ints, Floats, Codes]:
+    """Those of the rows where the method that the job publishes has a forecast, with its points and fallbacks."""
+    points = shard.values[rows, : plan.horizon, plan.unreconciled_column]
+    fallbacks = shard.fallbacks[rows, : plan.horizon]
+    if plan.publish in plan.members and np.isnan(points).any():
+        _stand_in(Members.guarded(plan, shard), rows, points, fallbacks)
+    given = ~np.isnan(points[:, 0])
+    return rows[given], limits.clip(rows, points)[given], fallbacks[given]
 
 
 def publish(plan: Plan, shard: Shard, due: Due, issues: Issues) -> None:
     rows, method = shard.origins(due.published), plan.published_column
     if not len(rows):
         return
-    points, fallbacks = shard.values[rows, : plan.horizon, method], shard.fallbacks[rows, : plan.horizon]
-    if plan.publish in plan.members and np.isnan(points).any():
-        _stand_in(Members.guarded(plan, shard), rows, points, fallbacks)
-    given, limits = ~np.isnan(points[:, 0]), Limits.of(plan, shard)
-    rows, points, fallbacks = rows[given], limits.clip(rows, points)[given], fallbacks[given]
+    limits = Limits.of(plan, shard)
+    if plan.hierarchy:
+        rows = rows[~np.isnan(shard.values[rows, 0, method])]
+        points, fallbacks = shard.values[rows, : plan.horizon, method], shard.fallbacks[rows, : plan.horizon]
+    else:
+        rows, points, fallbacks = unreconciled(plan, shard, rows, limits)
     if not len(rows):
         return
     record = Record.of(shard, believed_targets(plan, shard), method, plan.horizon)
@@ -42,7 +53,10 @@ def publish(plan: Plan, shard: Shard, due: Due, issues: Issues) -> None:
     probabilities = np.union1d(edges, plan.quantiles)
     every = predictive.quantiles(rows, points, probabilities)
     if plan.intervals == "median":
-        theirs = limits.clip(rows, _members_quantiles(plan, shard, rows, probabilities))
+        theirs = _members_quantiles(plan, shard, rows, probabilities)
+        if plan.hierarchy:
+            theirs += (points - shard.values[rows, : plan.horizon, plan.unreconciled_column])[..., None]
+        theirs = limits.clip(rows, theirs)
         every = np.maximum.accumulate(np.where(np.isnan(theirs), every, theirs), axis=-1)
     quantiles, bounds = (every[..., probabilities.searchsorted(own)] for own in (plan.quantiles, edges))
     numbers = np.concatenate([points[..., None], bounds], axis=-1)

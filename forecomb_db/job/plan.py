@@ -19,6 +19,7 @@ from forecomb_db.core.regressors import Column
 from forecomb_db.core.spans import Spans
 from forecomb_db.errors import InputError
 from forecomb_db.job.defaults import defaults_for
+from forecomb_db.job.hierarchy import RECONCILED, Hierarchy
 from forecomb_db.job.ignore import Ignored
 from forecomb_db.job.source import listed
 from forecomb_db.job.spec import Count, JobSpec, Method, Name
@@ -80,6 +81,7 @@ class Plan:
     externals: tuple[str, ...]
     combiners: tuple[CombinerSpec, ...]
     publish: str
+    """In a hierarchy, this is the method that is reconciled."""
     levels: tuple[float, ...]
     intervals: str
     point: str
@@ -107,6 +109,15 @@ class Plan:
     holidays: bool = False
     regressors_fingerprint: int = 0
     """What a model learnt across series holds only for the regressors, attributes and holidays that it had."""
+    hierarchy: Hierarchy | None = None
+
+    def with_backfill(self, first_period: int, newest: int, published: int | None = None) -> "Plan":
+        """With a hierarchy's first origin, given the job's extent and the last origin that it has published."""
+        assert self.hierarchy is not None
+        first = first_period if self.backfill is None else newest - self.backfill
+        first = max(first, first_period + self.min_train - 1)
+        first = first if published is None else min(first, published + 1)
+        return replace(self, hierarchy=replace(self.hierarchy, first_origin=first))
 
     def with_columns(self, regressors: Sequence[Column], attributes: Sequence[Column]) -> "Plan":
         """With the columns that the sources gave. The job need not name them all."""
@@ -126,10 +137,19 @@ class Plan:
     @cached_property
     def methods(self) -> tuple[str, ...]:
         """In the order of the engine's columns."""
-        return (*self.members, *(combiner.name for combiner in self.combiners))
+        reconciled = (RECONCILED,) if self.hierarchy else ()
+        return (*self.members, *(combiner.name for combiner in self.combiners), *reconciled)
+
+    @property
+    def published(self) -> str:
+        return RECONCILED if self.hierarchy else self.publish
 
     @property
     def published_column(self) -> int:
+        return self.methods.index(self.published)
+
+    @property
+    def unreconciled_column(self) -> int:
         return self.methods.index(self.publish)
 
     @property
@@ -138,6 +158,7 @@ class Plan:
             {model.name: "model" for model in self.models}
             | dict.fromkeys(self.externals, "external")
             | {combiner.name: "combiner" for combiner in self.combiners}
+            | ({RECONCILED: RECONCILED} if self.hierarchy else {})
         )
 
     def panel(self, names: Sequence[str], spans: Spans, actuals: Floats) -> Panel:
@@ -179,7 +200,7 @@ class Plan:
             },
             "score": {"mase_lag": self.scale_lag},
             "retention": self.retention and {"periods": self.retention},
-        }
+        } | ({"hierarchy": self.hierarchy.definition()} if self.hierarchy else {})
 
     @cached_property
     def fingerprint(self) -> int:
@@ -255,7 +276,9 @@ def _resolve(job: JobSpec, calendar: Calendar, externals: Sequence[str]) -> Plan
     refit_every = forecast.refit_every or (usual.refit_every if forecast.models is None else 1)
     search_every = forecast.search_every or (usual.search_every if forecast.models is None else SEARCH_EVERY)
     max_train = usual.max_train if forecast.models is None else {}
-    models, entries = [], usual.aimed_at(job.combine.point)
+    # Medians do not add up, and means do.
+    point = "mean" if job.hierarchy and job.combine.point == "auto" else job.combine.point
+    models, entries = [], usual.aimed_at(point)
     for entry in map(_model_entry, entries if forecast.models is None else forecast.models):
         replay = Replay(
             make_model(entry.method, entry.model_extra),
@@ -282,16 +305,18 @@ def _resolve(job: JobSpec, calendar: Calendar, externals: Sequence[str]) -> Plan
         )
     _refuse_shared_names(job, members)
     entries = usual.combiners if job.combine.combiners is None else job.combine.combiners
-    combiners = tuple(_aimed(parse_combiner(entry, members), job.combine.point) for entry in entries)
+    combiners = tuple(_aimed(parse_combiner(entry, members), point) for entry in entries)
     names = [*(combiner.name for combiner in combiners), *members]
-    _refuse_shared_names(job, names)
+    _refuse_shared_names(job, [*names, *([RECONCILED] if job.hierarchy else [])])
     publish = job.combine.publish or names[0]
+    if job.hierarchy and publish == RECONCILED:
+        publish = names[0]
     if publish not in names:
         raise InputError(
             f"combine.publish: {publish!r} is not a method of this job. {suggestion(publish, names)}"
         )
     backfill = usual.backfill if forecast.backfill is None else forecast.backfill
-    lag = job.score.mase_lag
+    lag, zero_run = job.score.mase_lag, zero_run_of(job, calendar)
     return Plan(
         calendar=calendar,
         seasons=seasons,
@@ -302,7 +327,7 @@ def _resolve(job: JobSpec, calendar: Calendar, externals: Sequence[str]) -> Plan
         publish=publish,
         levels=tuple(sorted(set(map(float, job.combine.levels)))),
         intervals=job.combine.intervals,
-        point=job.combine.point,
+        point=point,
         quantiles=tuple(
             sorted({round(p, 12) for p in (*job.combine.quantiles, *(at / 10 for at in range(1, 10)))})
         ),
@@ -318,7 +343,7 @@ def _resolve(job: JobSpec, calendar: Calendar, externals: Sequence[str]) -> Plan
         nonnegative=nonnegative,
         floor=forecast.floor,
         ceiling=forecast.ceiling,
-        zero_run=zero_run_of(job, calendar),
+        zero_run=zero_run,
         scale_lag=(round(seasons[0]) if seasons else 1) if lag == "season" else lag,
         retention=job.retention.periods if job.retention else None,
         has_regressors=job.has_regressors,
@@ -326,4 +351,7 @@ def _resolve(job: JobSpec, calendar: Calendar, externals: Sequence[str]) -> Plan
         attributes=listed(job.source.attributes),
         holidays=bool(job.holidays),
         regressors_fingerprint=stable_hash(job.holidays) if job.holidays else 0,
+        hierarchy=Hierarchy.of(job.hierarchy, calendar, absent_is_zero=zero_run > 0)
+        if job.hierarchy
+        else None,
     )

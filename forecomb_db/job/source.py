@@ -137,6 +137,15 @@ class SourceSpec(ReadingSpec):
     attributes: str | tuple[str, ...] | None = None
 
     _holiday_column: str | None = PrivateAttr(None)
+    _level_columns: tuple[str, ...] = PrivateAttr(())
+
+    @property
+    def level_columns(self) -> tuple[str, ...]:
+        """The columns that the job's hierarchy names. Those that are not keys are read like attributes."""
+        return self._level_columns
+
+    def read_levels_from(self, columns: tuple[str, ...]) -> None:
+        self._level_columns = columns
 
     @property
     def holiday_column(self) -> str | None:

@@ -17,6 +17,7 @@ from forecomb_db.core.calendar import Calendar
 from forecomb_db.core.frequencies import FISCAL, checked_frequency, checked_month
 from forecomb_db.core.options import Options, suggestion
 from forecomb_db.core.redaction import MASK
+from forecomb_db.job.hierarchy import HierarchySpec
 from forecomb_db.job.ignore import IgnoreSpec
 from forecomb_db.job.regressors import HolidayColumn, RegressorSpec, checked_holidays
 from forecomb_db.job.schedule import ScheduleSpec
@@ -94,6 +95,7 @@ class JobSpec(Options):
     calendar: ReadingSpec | None = None
     forecast: ForecastSpec = ForecastSpec()
     combine: CombineSpec = CombineSpec()
+    hierarchy: HierarchySpec | None = None
     score: ScoreSpec = ScoreSpec()
     external: list[ExternalSpec] = Field(default_factory=list)
     schedule: ScheduleSpec | None = None
@@ -112,7 +114,9 @@ class JobSpec(Options):
         return given
 
     @model_validator(mode="after")
-    def _holidays_by_series(self) -> Self:
+    def _columns_that_describe_series(self) -> Self:
+        if self.hierarchy is not None:
+            self.source.read_levels_from(self.hierarchy.columns)
         if isinstance(self.holidays, HolidayColumn):
             self.source.read_holidays_from(self.holidays.column)
         return self

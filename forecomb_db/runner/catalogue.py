@@ -71,6 +71,8 @@ def register_plan(
     plan = make_plan(job, calendar, externals if job.external else [])
     if job.has_regressors:
         plan = plan.with_columns(*stored_columns(connection, job_id))
+    if job.hierarchy and (bounds := row(connection, "backfill_bounds", job=job_id))[0] is not None:
+        plan = plan.with_backfill(*bounds)
     query(connection, "lengthen_horizon", job=job_id, horizon=plan.horizon)
     query(connection, "remember_settings", job=job_id, settings=Jsonb(keys_to_remember(job)))
     ids = register_methods(connection, job_id, plan.kinds)

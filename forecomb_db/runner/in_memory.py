@@ -21,6 +21,7 @@ from forecomb_db.engine.score import Sums
 from forecomb_db.engine.shard import Publication, RegressorProblem, Shard
 from forecomb_db.job.plan import Plan
 from forecomb_db.runner.families import families_of
+from forecomb_db.runner.replay_totals import Reconciling
 from forecomb_db.runner.workers import Batch, Workers, make_batches, series_weights
 
 
@@ -49,7 +50,12 @@ class Part:
 
 
 def first_run(
-    plan: Plan, panel: Panel, workers: Workers, last: Stage, externals: Mapping[str, Externals] | None = None
+    plan: Plan,
+    panel: Panel,
+    workers: Workers,
+    last: Stage,
+    externals: Mapping[str, Externals] | None = None,
+    reconciling: Reconciling | None = None,
 ) -> list[Part]:
     """The panel's shards, in order, after the stages up to `last`."""
     externals = externals or {}
@@ -69,7 +75,7 @@ def first_run(
         _add_externals(plan, part, externals)
 
     def sample() -> Iterator[Shard]:
-        chosen = job_sample(panel.names, panel.spans.starts, plan.horizon)
+        chosen = job_sample(panel.names, panel.spans.starts, plan.horizon, panel.is_total)
         for part in parts:
             if len(own := np.flatnonzero(np.isin(part.series, chosen))):
                 yield part.shard.take(own)
@@ -84,11 +90,16 @@ def first_run(
             progress.advance(batch.size)
 
     job = JobWide(workers.call(_learn, plan, panel, starts))
+    end = min(last, Stage.COMBINE) if reconciling else last
     if uses_job_errors(plan) and last >= Stage.COMBINE:
         through(Stage.FORECAST, Stage.FORECAST, job)
-        through(Stage.COMBINE, last, replace(job, errors=job_errors(plan, sample())))
+        through(Stage.COMBINE, end, replace(job, errors=job_errors(plan, sample())))
     else:
-        through(Stage.FORECAST, last, job)
+        through(Stage.FORECAST, end, job)
+    if reconciling and last >= Stage.COMBINE:
+        workers.call(reconciling.shards, plan, panel, [(part.series, part.shard) for part in parts])
+        if last > Stage.COMBINE:
+            through(Stage.PUBLISH, last, JobWide())
     return parts
 
 
@@ -114,7 +125,9 @@ def _add_externals(plan: Plan, part: Part, externals: Mapping[str, Externals]) -
 def _learn(plan: Plan, panel: Panel, starts: Ints) -> Learnt:
     learnt: Learnt = {}
     for model in learners(plan):
-        checkpoints = Checkpoints(model, panel.names, panel.spans.starts, int(panel.newest.max()))
+        checkpoints = Checkpoints(
+            model, panel.names, panel.spans.starts, int(panel.newest.max()), panel.is_total
+        )
         learnt[model.name] = {
             checkpoint: checkpoints.learn(
                 plan, checkpoint, lambda places: each_series(panel.take(np.array(places)))

@@ -20,16 +20,13 @@ from forecomb_db.store.states import checked, with_checksum
 def learn_for(run: Run, model: PlannedModel, every: JobSeries, pending: Ints) -> dict[int, Floats]:
     """What the model needs for the origins that are due in the pending series, by checkpoint."""
     plan, method = run.plan, run.method_ids[model.name]
-    checkpoints = Checkpoints(model, every.names, every.starts, int(every.newest.max()))
+    checkpoints = Checkpoints(model, every.names, every.starts, int(every.newest.max()), every.is_total)
     with transaction(run.url, read_only=True) as connection:
-        spans = query(
-            connection,
-            "origins_due",
-            series=pending.tolist(),
-            method=method,
-            min_train=plan.min_train,
-            backfill=plan.backfill,
-        ).fetchall()
+        given = {"series": pending, "method": method}
+        limits = {"min_train": plan.min_train, "backfill": plan.backfill}
+        spans = query(connection, "origins_due", **given, **limits).fetchall()
+        if plan.hierarchy:
+            spans += query(connection, "origins_shared", first=plan.hierarchy.first_origin, **given)
         needed = checkpoints.serving(np.array(spans))
         found = query(connection, "learnt", method=method, checkpoints=needed)
         stored = {(checkpoint, fingerprint): checked(state) for checkpoint, fingerprint, state in found}
@@ -43,10 +40,11 @@ def learn_for(run: Run, model: PlannedModel, every: JobSeries, pending: Ints) ->
 
     learnt, cleaning = {}, [plan.cleaning] if plan.cleans else []
     ahead = [plan.regressors_fingerprint] if plan.has_regressors else []
+    totals = [plan.hierarchy.levels, plan.hierarchy.wait] if plan.hierarchy else []
     for checkpoint in needed:
         # With the size in it, a job that has gained many series with a history learns again.
         fingerprint = stable_hash(
-            model.fingerprint, plan.horizon, checkpoints.sizes[checkpoint], *cleaning, *ahead
+            model.fingerprint, plan.horizon, checkpoints.sizes[checkpoint], *cleaning, *ahead, *totals
         )
         numbers = stored.get((checkpoint, fingerprint))
         if numbers is None:

@@ -1,7 +1,8 @@
 """Take a job's unfinished series through the stages, a shard at a time.
 
 A run is one pass. Only job-wide weights and screening need more: they learn from the earlier forecasts of a sample
-of series, so in a first run or a catch-up the models go through that sample first.
+of series, so in a first run or a catch-up the models go through that sample first. And a hierarchy takes two,
+since all of it is reconciled between combining and publishing.
 """
 
 import logging
@@ -56,11 +57,40 @@ class Passes:
             self.workers.expect(self._weights(unfinished).sum())
             if first == Stage.FORECAST < last and self._forecast_sample(unfinished):
                 unfinished = read_unfinished(self.run, last)
-            self._pass(unfinished, first, last)
+            if self.run.plan.hierarchy:
+                self._hierarchy_passes(unfinished, first, last)
+            else:
+                self._pass(unfinished, first, last)
         if last == Stage.SCORE:
             self._finish_scoring()
         if len(unfinished.ids):
             keep_up(self.run.url)
+
+    def _hierarchy_passes(self, unfinished: Unfinished, first: Stage, last: Stage) -> None:
+        """Nothing is reconciled until every series has been combined, nor published until it is reconciled."""
+        if first < Stage.SCORE:
+            end = min(last, Stage.COMBINE)
+            self._pass(unfinished.only(unfinished.stages < end), first, end)
+            unfinished = read_unfinished(self.run, last)
+            if last < Stage.PUBLISH or (unfinished.stages < Stage.COMBINE).any():
+                return
+            if len(changed := unfinished.ids[unfinished.stages < Stage.PUBLISH]):
+                self._reconcile(changed)
+                unfinished = read_unfinished(self.run, last)
+        first = max(first, Stage.PUBLISH)
+        self._pass(unfinished.only(unfinished.stages >= first - 1), first, last)
+
+    def _reconcile(self, changed: Ints) -> None:
+        from forecomb_db.runner.reconcile import reconcile_job
+
+        started = time.monotonic()
+        while True:
+            try:
+                reconcile_job(self.run, self.workers, changed)
+                break
+            except WorkerLost:
+                self._note_lost_worker()
+        self.tally.add(dict.fromkeys(["combine_seconds", "reconcile_seconds"], time.monotonic() - started))
 
     @cached_property
     def _every(self) -> JobSeries:
@@ -70,7 +100,9 @@ class Passes:
     def _sample(self) -> Ints:
         """Places in `_every`; none unless a combiner learns from the job's errors."""
         every, plan = self._every, self.run.plan
-        return job_sample(every.names, every.starts, plan.horizon) if uses_job_errors(plan) else every.ids[:0]
+        if not uses_job_errors(plan):
+            return every.ids[:0]
+        return job_sample(every.names, every.starts, plan.horizon, every.is_total)
 
     def _forecast_sample(self, unfinished: Unfinished) -> bool:
         """A forecast at the newest origin has no error yet, so only a series with earlier ones due must go ahead."""
@@ -81,6 +113,8 @@ class Passes:
         return len(needed.ids) > 0
 
     def _pass(self, series: Unfinished, first: Stage, last: Stage) -> None:
+        if not len(series.ids):
+            return
         started, done = time.monotonic(), Tally()
         task = Stage(min(max(first, series.stages.min() + 1), last))
         progress = Progress(task.name.lower(), len(series.ids))
@@ -144,7 +178,7 @@ class Passes:
 def prepare(run: Run, every: JobSeries, sample: Ints, series: Unfinished, first: Stage, last: Stage) -> Pass:
     """Read, or train, what the shards of a pass share."""
     plan, learnt, errors = run.plan, {}, None
-    if first < Stage.SCORE:
+    if first < Stage.PUBLISH:
         learnt = {model.name: learn_for(run, model, every, series.ids) for model in learners(plan)}
     if first <= Stage.COMBINE <= last and uses_job_errors(plan):
         lookbacks = [spec.job_lookback(plan.horizon) for spec in plan.combiners]

@@ -16,17 +16,20 @@ from forecomb_db.core.spans import Spans
 from forecomb_db.engine.alerts import shares_warning
 from forecomb_db.engine.pending import Stage
 from forecomb_db.errors import InputError
+from forecomb_db.job.hierarchy import Hierarchy
 from forecomb_db.job.plan import Plan, make_plan, zero_run_of
 from forecomb_db.job.source import ExternalSpec
 from forecomb_db.job.spec import JobSpec
 from forecomb_db.runner.in_memory import Externals, Part, first_run
 from forecomb_db.runner.pull.hindsight import COPIED, compare, mean_error
+from forecomb_db.runner.replay_totals import Reconciling, with_totals
 from forecomb_db.runner.workers import LocalWorkers
 from forecomb_db.sources.batch import Reading
+from forecomb_db.sources.hierarchy import Grouping, group
 from forecomb_db.sources.intake import Spool
 from forecomb_db.sources.merging import merged_rows
 from forecomb_db.sources.reader import read
-from forecomb_db.sources.regressors.in_memory import with_regressors
+from forecomb_db.sources.regressors.in_memory import catalogue_of, with_regressors
 
 log = logging.getLogger(__name__)
 
@@ -41,6 +44,16 @@ class Replayed:
     key_columns: tuple[str, ...]
     settings: dict[str, object]
     """The keys of `[source]`, as given or inferred."""
+    grouping: Grouping | None = None
+    """Of a hierarchy. Its totals follow the items in the panel, and have no lines."""
+
+    @property
+    def levels(self) -> list[str]:
+        """By series of a hierarchy."""
+        assert self.grouping is not None
+        return [self.grouping.item_level] * self.grouping.tree.items + [
+            total.level for total in self.grouping.totals
+        ]
 
 
 @dataclass(frozen=True)
@@ -62,21 +75,23 @@ class Replay:
         if self.workers is not None and self.workers < 1:
             raise InputError(f"workers should be 1 or more, not {self.workers}")
         with closing(Spool(reading)) as spool:
-            plan, panel, lines, externals = self._read(spool)
+            plan, panel, lines, externals, grouping = self._read(spool)
         parts: list[Part] = []
         if self.last is not None:
             log.log(logging.WARNING if reading.suggested else logging.INFO, "%s", self.wording(reading.note))
             for warning in sorted(spool.warnings):
                 log.warning("%s", self.wording(warning))
             with closing(LocalWorkers(self.workers)) as pool:
-                parts = first_run(plan, panel, pool, self.last, externals)
+                parts = first_run(
+                    plan, panel, pool, self.last, externals, Reconciling.of(grouping) if grouping else None
+                )
             _log_problems(parts)
         settings = reading.settings | self.job.source.model_dump(
             include={"period", "value", "layout"}, exclude_none=True
         )
-        return Replayed(plan, panel, lines, parts, reading.key_columns, settings)
+        return Replayed(plan, panel, lines, parts, reading.key_columns, settings, grouping)
 
-    def _read(self, spool: Spool) -> tuple[Plan, Panel, Ints, dict[str, Externals]]:
+    def _read(self, spool: Spool) -> tuple[Plan, Panel, Ints, dict[str, Externals], Grouping | None]:
         read_as = spool.choose_calendar(self.job, None, store_url=self.store_url)
         rows = merged_rows(spool, self.job, read_as, self.now)
         present, firsts, series = np.unique(rows.series, return_index=True, return_inverse=True)
@@ -87,22 +102,31 @@ class Replay:
         places = spans.rows(series, rows.periods)
         actuals[places], lines[places] = rows.values, rows.lines
         names = [spool.names[at] for at in present.tolist()]
+        panel, grouping = Panel(names, spans, actuals, zero_run), None
+        if (hierarchy := self.job.hierarchy) is not None:
+            grouping = group(hierarchy, catalogue_of(spool, names), spool.reading.place)
+            wait = Hierarchy.of(hierarchy, calendar, absent_is_zero=zero_run > 0).wait
+            panel, warnings = with_totals(panel, grouping, wait)
+            lines = np.pad(lines, (0, panel.spans.size - len(lines)))
+            spool.warnings.update(warnings)
 
         externals: dict[str, Externals] = {}
         for spec in self.job.external:
-            given = self._read_externals(spec, read_as, Panel(names, spans, actuals, zero_run))
+            given = self._read_externals(spec, read_as, panel)
             if twice := given.keys() & externals.keys():
                 raise InputError(f"two [[external]] sources give the method {min(twice)!r}.")
             externals |= given
         plan = make_plan(self.job, calendar, sorted(externals))
-        panel = plan.panel(names, spans, actuals)
+        panel = replace(panel, scale_lag=plan.scale_lag)
+        if grouping:
+            plan = plan.with_backfill(int(spans.starts.min()), int(lasts.max()))
         if self.job.has_regressors:
             now = self.now or datetime.now(UTC)
             plan, panel = with_regressors(
-                self.job, spool, replace(plan, calendar=read_as), panel, now, self.store_url
+                self.job, spool, replace(plan, calendar=read_as), panel, now, self.store_url, grouping
             )
             plan = replace(plan, calendar=calendar)
-        return plan, panel, lines, externals
+        return plan, panel, lines, externals, grouping
 
     def _read_externals(self, spec: ExternalSpec, calendar: Calendar, panel: Panel) -> dict[str, Externals]:
         with read(spec, store_url=self.store_url) as reading, closing(Spool(reading)) as spool:
@@ -128,7 +152,7 @@ def _without_hindsight(name: str, given: Externals, panel: Panel, calendar: Cale
     past = np.flatnonzero(panel.spans.holds(given.series, given.periods))
     past = past[np.argsort(given.periods[past], kind="stable")]
     compared = []
-    for own in (past[group] for group in equal_rows(given.series[past, None])):
+    for own in (past[rows] for rows in equal_rows(given.series[past, None])):
         one = panel.take(given.series[own[:1]])
         start = int(one.spans.starts[0])
         compared.append(

@@ -95,8 +95,8 @@ def _read(connection: Connection, run: Run, ids: Ints, stages: Pass) -> _Loaded 
     shard.states.update(marks.states)
     if plan.calendar_effects and (due.models < AFTER_ALL).any():
         shard.effects.update(read_effects(connection, ids))
-    if (due.published < AFTER_ALL).any() and plan.publish not in plan.members:
-        read_fallbacks(connection, run, ids, shard, due.published)
+    if (due.published < AFTER_ALL).any() and plan.published not in plan.members:
+        read_fallbacks(connection, run, ids, shard, due.published, plan.published)
     if not scoring:
         return _Loaded(ids, marks, due, shard, None)
     read_published(connection, run, ids, shard, scored)

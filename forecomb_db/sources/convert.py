@@ -74,6 +74,7 @@ def stacked(table: Table, roles: Roles, label: str) -> tuple[Table, Roles]:
         regressors=[add(table.columns[at].take(rows)) for at in roles.regressors],
         attributes=[add(table.columns[at].repeated(rows)) for at in roles.attributes],
         holidays=carry(roles.holidays),
+        levels=[add(table.columns[at].repeated(rows)) for at in roles.levels if at not in roles.series],
     )
     add(headings.repeated(np.repeat(np.arange(len(parts)), len(table))))
     return Table(columns, table.lines[rows]), long
@@ -120,7 +121,7 @@ class Converter:
         self.describe_unused(table, roles)
 
     def describe_unused(self, table: Table, roles: Roles) -> None:
-        unused = sorted(set(range(len(table.columns))) - roles.taken() - {roles.holidays})
+        unused = sorted(set(range(len(table.columns))) - roles.taken() - {roles.holidays, *roles.levels})
         if unused:
             self.remarks.append(f"not used: {names(table, unused)}")
 

@@ -42,6 +42,8 @@ class Roles:
     known_at: int | None = None
     holidays: int | None = None
     """The column of countries or regions. It may be a key as well."""
+    levels: list[int] = field(default_factory=list)
+    """The hierarchy's columns. Each is a key, or else is read like an attribute."""
 
     def taken(self) -> set[int]:
         single = {self.method, self.origin, self.updated_at, self.known_at}
@@ -124,7 +126,7 @@ class RoleFinder:
             roles.series = self._keys([at for at in spare if self._is_numeric_key(at)])
             numeric = [at for at in numeric if at not in self._aside]
         if not roles.values:
-            roles.values = self._values([at for at in numeric if at not in roles.series])
+            roles.values = self._values([at for at in numeric if at not in roles.series + roles.levels])
         roles.named_by_column |= len(roles.values) > 1
         for name, count in Counter(self.table.columns[at].name for at in roles.values).most_common(1):
             if count > 1:
@@ -213,6 +215,8 @@ class RoleFinder:
         return self._count([at]) == len(self.table) and self._count(self.roles.period) > 1
 
     def _is_numeric_key(self, at: int) -> bool:
+        if at in self.roles.levels:
+            return True
         named = self._named_as_key(at)
         if not (named or at < min(self.roles.period)) or not all(
             map(str.isdigit, sample(self.table.columns[at]))

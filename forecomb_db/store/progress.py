@@ -78,8 +78,8 @@ def read_marks(connection: Connection, run: Run, ids: Ints, panel: Panel) -> Mar
     last = query(
         connection,
         "last_issues",
-        combiners=run.columns[len(plan.members) : len(plan.methods)].tolist(),
-        published=run.method_ids[plan.publish],
+        combiners=run.columns[len(plan.members) :][: len(plan.combiners)].tolist(),
+        published=run.method_ids[plan.published],
         levels=list(plan.levels),
         probabilities=stored_probabilities(plan),
         floor=plan.floor,
@@ -90,6 +90,11 @@ def read_marks(connection: Connection, run: Run, ids: Ints, panel: Panel) -> Mar
     cells = series, len(plan.models) + places
     issued.origin[cells], issued.run[cells], issued.steps[cells] = found
     issued.overtaken[cells] = overtaken
+    if plan.hierarchy:
+        later = query(
+            connection, "published_before_reconciling", series=ids, method=run.method_ids[plan.published]
+        )
+        issued.overtaken[:, -1] = np.isin(np.arange(len(ids)), [place for (place,) in later])
     issued.published_otherwise[series[otherwise > 0]] = True
     issued.out_of_range[series[outside > 0]] = True
     return Marks(issued, _read_states(connection, run, ids, panel, issued), changed_runs)

@@ -1,14 +1,14 @@
 """Read a shard's stored numbers into arrays."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from forecomb_db.core.arrays import Ints
+from forecomb_db.core.arrays import Bools, Ints
 from forecomb_db.core.panel import Panel
 from forecomb_db.core.spans import AFTER_ALL, BEFORE_ALL, Spans
 from forecomb_db.engine.publish import USUAL_LEVELS, for_scoring
@@ -20,8 +20,8 @@ from forecomb_db.store.context import Run
 from forecomb_db.store.queries import query, row
 
 SAMPLE_CHUNK = 200
-_ACTUAL = np.dtype([("period", ">i4"), ("value", ">f8")])
-_POINT = np.dtype([("place", ">i4"), ("origin", ">i4"), ("value", ">f8")])
+ACTUAL = np.dtype([("period", ">i4"), ("value", ">f8")])
+POINT = np.dtype([("place", ">i4"), ("origin", ">i4"), ("value", ">f8")])
 
 
 @dataclass(frozen=True)
@@ -32,22 +32,24 @@ class JobSeries:
     names: tuple[str, ...]
     starts: Ints
     newest: Ints
+    is_total: Bools
 
 
 def read_job_series(run: Run) -> JobSeries:
     with transaction(run.url, read_only=True) as connection:
-        ids, names, starts, newest = zip(*query(connection, "series_starts", job=run.job_id), strict=True)
-    return JobSeries(np.array(ids), names, np.array(starts), np.array(newest))
+        ids, names, *columns = zip(*query(connection, "series_starts", job=run.job_id), strict=True)
+    return JobSeries(np.array(ids), names, *map(np.array, columns))
 
 
 def read_panel(connection: Connection, run: Run, ids: Ints) -> Panel:
     found = query(connection, "panel", series=ids.tolist(), zero_run=run.plan.zero_run)
-    names, firsts, lasts, packed = zip(*found, strict=True)
-    spans, records = Spans.between(firsts, lasts), np.frombuffer(b"".join(packed), _ACTUAL)
-    series = np.arange(len(ids)).repeat([len(own) // _ACTUAL.itemsize for own in packed])
+    names, firsts, lasts, is_total, packed = zip(*found, strict=True)
+    spans, records = Spans.between(firsts, lasts), np.frombuffer(b"".join(packed), ACTUAL)
+    series = np.arange(len(ids)).repeat([len(own) // ACTUAL.itemsize for own in packed])
     actuals = np.full(spans.size, np.nan)
     actuals[spans.rows(series, records["period"])] = records["value"]
-    return run.plan.panel(names, spans, actuals)
+    panel = run.plan.panel(names, spans, actuals)
+    return replace(panel, is_total=np.array(is_total)) if run.plan.hierarchy else panel
 
 
 def read_shard(
@@ -59,13 +61,14 @@ def read_shard(
     start: Ints,
     *,
     retained: bool = False,
+    last: int = AFTER_ALL,
 ) -> Shard:
     """Forecasts from the origins in `firsts`, series × method. Each series' rows begin at `start` or before."""
     series, columns = np.nonzero(firsts < AFTER_ALL)
     wanted = {"series": ids[series], "methods": run.columns[columns], "firsts": firsts[series, columns]}
     lists = {name: array.tolist() for name, array in wanted.items()}
     start, parts = start.copy(), []
-    for steps, packed in query(connection, "forecasts", retained=retained, **lists):
+    for steps, packed in query(connection, "forecasts", retained=retained, last=last, **lists):
         records = np.frombuffer(packed, _forecast_layout(steps))
         # An external forecast may be dated ahead.
         if (later := records["origin"] > panel.newest[series[records["place"]]]).any():
@@ -97,9 +100,11 @@ def read_sample(run: Run, ids: Ints, first_origin: int) -> Iterator[Shard]:
             yield read_shard(connection, run, chunk, panel, firsts, panel.newest, retained=True)
 
 
-def read_fallbacks(connection: Connection, run: Run, ids: Ints, shard: Shard, firsts: Ints) -> None:
-    """Those of the published method, from each series' first origin on."""
-    method = run.method_ids[run.plan.publish]
+def read_fallbacks(
+    connection: Connection, run: Run, ids: Ints, shard: Shard, firsts: Ints, name: str
+) -> None:
+    """Those of one method, from each series' first origin on."""
+    method = run.method_ids[name]
     found = query(connection, "fallbacks", series=ids.tolist(), firsts=firsts.tolist(), method=method)
     for series, origin, codes in found:
         if shard.spans.holds(series, origin):
@@ -126,7 +131,7 @@ def read_published(connection: Connection, run: Run, ids: Ints, shard: Shard, fi
         shard.published[rows, :steps] = for_scoring(numbers, levels, quantiles, probabilities)
     earlier = {"series": given["series"], "firsts": shard.spans.starts.tolist(), "ends": given["firsts"]}
     (packed,) = row(connection, "published_points", **earlier)
-    records, rows = _within(shard.spans, np.frombuffer(packed or b"", _POINT))
+    records, rows = _within(shard.spans, np.frombuffer(packed or b"", POINT))
     shard.published[rows, 0, 0] = records["value"]
 
 

@@ -129,6 +129,7 @@ RUN_SECONDS = (
     "score_seconds",
     "model_cpu_seconds",
     "combiner_cpu_seconds",
+    "reconcile_seconds",
 )
 runs = Table(
     "runs",

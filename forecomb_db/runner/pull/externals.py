@@ -87,7 +87,8 @@ def _leave_out_hindsight(
         )
     if spec.trust_history:
         return
-    before = {"series": series.records["id"], "newest": series.records["newest_origin"]}
+    records = series.records_with_totals
+    before = {"series": records["id"], "newest": records["newest_origin"]}
     if late := query(connection, "drop_late_externals", **before, **pull.ids).rowcount:
         pull.warnings.append(
             f"{place} adds {late:,} forecasts at past origins, after later actuals were stored. They are left "

@@ -29,12 +29,19 @@ class StoredSeries:
         rows = query(connection, "stored_series", job=job_id, never=NEVER).fetchall()
         self._job_id = job_id
         self._places = {row[0]: at for at, row in enumerate(rows)}
-        self._records = np.array([*(row[1:] for row in rows), _ABSENT], _RECORD)
+        self._records = np.array([*(row[1:-1] for row in rows), _ABSENT], _RECORD)
+        self._is_total = np.array([row[-1] for row in rows], bool)
+        self.totals: set[str] = {row[0] for row in rows if row[-1]}
         self.ids: dict[str, int] = {row[0]: row[1] for row in rows}
         """By name, with the series added since."""
 
     @property
     def records(self) -> NDArray[np.void]:
+        """Of the source's own series."""
+        return self._records[:-1][~self._is_total]
+
+    @property
+    def records_with_totals(self) -> NDArray[np.void]:
         return self._records[:-1]
 
     @property

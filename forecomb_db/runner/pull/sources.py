@@ -44,8 +44,12 @@ def pull_sources(
             return
         # Only now, since these import Arrow, which an unchanged query does without.
         from forecomb_db.runner.pull.regressors import store_regressors
+        from forecomb_db.runner.pull.totals import TotalsPull
+        from forecomb_db.sources.hierarchy import name_clash
         from forecomb_db.sources.regressors.tables import regressor_tables
 
+        if series.totals and (clashes := series.totals.intersection(spool.names)):
+            raise name_clash(min(clashes), spool.reading.place)
         if since is None:
             check_series_in_common(pull, spool, series, consent=full)
         extent = series.extent(stored.calendar)
@@ -64,8 +68,10 @@ def pull_sources(
             connection.execute("set local work_mem = '128MB'")
             store_actuals(connection, pull, spool, calendar, stored, series, since, consent=full)
             if series.ids:
-                store_externals(connection, pull, externals, calendar, series)
                 store_regressors(connection, pull, [spool, *tables], keys, calendar, series, since)
+                if job.hierarchy or series.totals:
+                    TotalsPull(connection, pull, calendar, series).store(keys, spool.reading.place)
+                store_externals(connection, pull, externals, calendar, series)
                 register_plan(connection, pull.job_id, job, calendar)
             pull.warnings += sorted(spool.warnings.union(*(other.warnings for other in externals + tables)))
             # A row that is dated by its period's end may count before the calendar's period has ended.

@@ -19,7 +19,7 @@ LONGEST_LAG_PERIODS, LONGEST_LAG = 12, np.timedelta64(31, "D")
 def source_fingerprint(source: SourceSpec) -> int:
     """A changed source is pulled in full once."""
     keys = source.model_dump_json(exclude={"url", "connect_args", "lookback", "settle"})
-    return stable_hash(keys, *listed(source.holiday_column))
+    return stable_hash(keys, *listed(source.holiday_column), *source.level_columns)
 
 
 def first_period(connection: Connection, pull: Pull, stored: StoredJob, series: StoredSeries) -> int | None:

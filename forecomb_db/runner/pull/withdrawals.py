@@ -45,9 +45,9 @@ def withdraw(connection: Connection, pull: Pull, calendar: Calendar) -> int:
     return count
 
 
-def move_newest_origins(connection: Connection, pull: Pull, zero_run: int) -> None:
+def move_newest_origins(connection: Connection, pull: Pull, zero_run: int, *, totals: bool = False) -> None:
     """Put each series' newest origin where its actuals and implied zeros end. It may move back, or go."""
-    moved = query(connection, "move_newest_origins", zero_run=zero_run, **pull.ids)
+    moved = query(connection, "move_newest_origins", zero_run=zero_run, totals=totals, **pull.ids)
     if series := [series_id for (series_id,) in moved]:
         for statement in ("supersede_later_forecasts", "supersede_later_published", "rewind_series"):
             query(connection, statement, series=series)

@@ -30,6 +30,7 @@ class CarriedParser:
         self, table: Table, roles: "Roles", numbers: NumberParser, periods: PeriodParser, refuse: Refuse
     ) -> Carried | None:
         attributes = [*roles.attributes, *([] if roles.holidays is None else [roles.holidays])]
+        attributes += [at for at in roles.levels if at not in roles.series + attributes]
         if not (roles.regressors or attributes):
             return None
 

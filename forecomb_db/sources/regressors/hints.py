@@ -29,7 +29,11 @@ _KNOWN_AHEAD = re.compile(
 
 def suggested_keys(table: Table, roles: "Roles", spec: ReadingSpec, measures: list[int]) -> dict[str, object]:
     """The job's dotted keys that would use such columns. One of `measures` is the value."""
-    unused = sorted(set(range(len(table.columns))) - roles.taken() - {*measures, roles.order, roles.holidays})
+    unused = sorted(
+        set(range(len(table.columns)))
+        - roles.taken()
+        - {*measures, roles.order, roles.holidays, *roles.levels}
+    )
     if not isinstance(spec, SourceSpec) or spec.regressors is not None or not measures:
         return {}
     if not 1 < len(measures) + len(unused) <= MOST_COLUMNS or (

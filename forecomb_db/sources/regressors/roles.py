@@ -30,6 +30,11 @@ def add_stated(table: Table, spec: ReadingSpec, roles: "Roles") -> None:
         )
         if spec.holiday_column is not None:
             roles.holidays = table.require(spec.holiday_column, "holidays")
+        # In a wide table, "series" is the name that the headings go by.
+        levels = [name for name in spec.level_columns if folded(name) != "series"]
+        roles.levels = [table.require(name, "hierarchy.levels") for name in levels]
+        if both := [at for at in roles.levels if at in roles.values + roles.period]:
+            raise InputError(f"{names(table, both)} is the `value` or the `period`, so it cannot be a level.")
         if both := [at for at in roles.values if at in roles.regressors + roles.attributes]:
             raise InputError(f"{names(table, both)} is the `value`, so it is not known ahead.")
         if both := [at for at in roles.regressors if at in roles.attributes]:

@@ -24,7 +24,8 @@ def regressor_tables(
     if job.regressors:
         job.give_hints(calendar)
     source = job.source
-    joinable = (*key_columns, *listed(source.attributes), *listed(source.holiday_column), *WHOLE_NAME)
+    described = (*listed(source.attributes), *listed(source.holiday_column), *source.level_columns)
+    joinable = (*key_columns, *described, *WHOLE_NAME)
     with ExitStack() as stack:
         spools = []
         for spec in job.regressors:

@@ -73,7 +73,7 @@ def with_regressors(connection: Connection, run: Run, ids: Ints, panel: Panel) -
     if not plan.has_regressors:
         return panel
     joined = {
-        Column(own.name, own.kind): _joined(connection, run.job_id, own, ids)
+        Column(own.name, own.kind): read_joined(connection, run.job_id, own, ids)
         for own in stored_regressors(connection, run.job_id).values()
         if not own.retired
     }
@@ -94,7 +94,7 @@ def with_regressors(connection: Connection, run: Run, ids: Ints, panel: Panel) -
     return replace(panel, regressors=regressors)
 
 
-def _joined(connection: Connection, job_id: int, regressor: StoredRegressor, ids: Ints) -> Joined:
+def read_joined(connection: Connection, job_id: int, regressor: StoredRegressor, ids: Ints) -> Joined:
     own, lags = read_groups(connection, regressor.id, ids)
     group_ids, groups = np.unique(own, return_inverse=True)
     vintages = StoredValues(connection, job_id, regressor.id, group_ids).every_vintage()

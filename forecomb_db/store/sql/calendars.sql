@@ -30,4 +30,5 @@ cross join lateral (
 order by given.place
 
 -- name: count_ended_series
-select count(*) from series s join jobs j on j.id = s.job_id where j.id = %(job)s and s.newest_origin < j.last_period - 1
+select count(*) from series s join jobs j on j.id = s.job_id
+where j.id = %(job)s and s.level is null and s.newest_origin < j.last_period - 1

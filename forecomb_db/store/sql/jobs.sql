@@ -27,7 +27,8 @@ where job_id = %(job)s and id = coalesce(%(series)s, id)
 -- name: note_deleted_series
 -- The next pull reads its sources in full, and so loads the series afresh if they still have it.
 with forgotten as (update runs set receipt = null where job_id = %(job)s and receipt is not null)
-update jobs set watermark_source = null, last_period = (select max(last_period) from series where job_id = %(job)s)
+update jobs
+set watermark_source = null, last_period = (select max(last_period) from series where job_id = %(job)s and level is null)
 where id = %(job)s
 
 -- name: rename_job

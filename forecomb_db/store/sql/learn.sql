@@ -20,3 +20,10 @@ delete from learnt where method_id = %(method)s and checkpoint <> all(%(kept)s::
 insert into learnt (fingerprint, method_id, checkpoint, state)
 values (%(fingerprint)s, %(method)s, %(checkpoint)s, %(state)s)
 on conflict (method_id, checkpoint) do update set fingerprint = excluded.fingerprint, state = excluded.state
+
+-- name: origins_shared
+-- In a hierarchy, all the series that a model is new to start at one origin.
+select distinct least(s.newest_origin, greatest(s.first_period, %(first)s)), s.newest_origin
+from series s
+where s.id = any(%(series)s::integer[])
+  and not exists (select from model_states where series_id = s.id and method_id = %(method)s)

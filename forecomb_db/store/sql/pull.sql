@@ -9,7 +9,7 @@ update runs set receipt = %(receipt)s where id = %(run)s
 
 -- name: stored_series
 select name, id, n, coalesce(first_period, %(never)s), coalesce(last_period, %(never)s), coalesce(newest_origin, %(never)s),
-       coalesce(digest, 0), coalesce(digest_through, %(never)s)
+       coalesce(digest, 0), coalesce(digest_through, %(never)s), level is not null
 from series where job_id = %(job)s
 
 -- name: add_series
@@ -74,12 +74,13 @@ select count(*) filter (where not known), count(*) filter (where known) from mer
 
 -- name: count_stored
 select coalesce(sum((select count(*) from actuals where series_id = s.id and period >= %(since)s)), 0)::bigint
-from series s where job_id = %(job)s
+from series s where job_id = %(job)s and level is null
 
 -- name: restated_series
 -- The largest of the series in which most actuals change, how many such series there are, and how many in all.
 -- A zero that stays zero says nothing either way.
-select s.name, m.before, m.after, count(*) over (), (select count(*) from series where job_id = %(job)s and n > 0)
+select s.name, m.before, m.after, count(*) over (),
+       (select count(*) from series where job_id = %(job)s and n > 0 and level is null)
 from (
     select series_id, count(*) as changed, count(*) filter (where a.value = 0) as from_zero,
            avg(a.value::numeric)::float8 as before, avg(m.value::numeric)::float8 as after
@@ -96,7 +97,8 @@ limit 1
 -- The last few actuals of the series that reach furthest, newest first.
 select s.name, a.period
 from (
-    select id, name from series where job_id = %(job)s and n > 0 order by last_period desc, id limit %(series)s
+    select id, name from series where job_id = %(job)s and n > 0 and level is null
+    order by last_period desc, id limit %(series)s
 ) s
 cross join lateral (select period from actuals where series_id = s.id order by period desc limit 12) a
 order by a.period desc, s.name
@@ -150,7 +152,7 @@ where id = %(job)s and (value_column, series_in_columns) is distinct from (%(nam
 -- name: note_pull
 update jobs j
 set key_columns = %(key_columns)s, watermark = %(watermark)s, watermark_source = %(source)s, last_period = newest.period
-from (select max(last_period) as period from series where job_id = %(job)s) newest
+from (select max(last_period) as period from series where job_id = %(job)s and level is null) newest
 where j.id = %(job)s and newest.period is not null
   and (j.last_period, j.key_columns, j.watermark, j.watermark_source)
       is distinct from (newest.period, %(key_columns)s::text[], %(watermark)s::text, %(source)s::bigint)

@@ -23,11 +23,11 @@ where s.job_id = %(job)s and s.newest_origin is not null
 order by s.id
 
 -- name: series_starts
-select id, name, first_period, newest_origin from series
+select id, name, first_period, newest_origin, level is not null from series
 where job_id = %(job)s and newest_origin is not null
 
 -- name: panel
-select s.name, s.first_period, least(s.newest_origin, s.last_period + %(zero_run)s),
+select s.name, s.first_period, least(s.newest_origin, s.last_period + %(zero_run)s), s.level is not null,
        (select string_agg(int4send(period) || float8send(value), '') from actuals where series_id = s.id)
 from unnest(%(series)s::integer[]) with ordinality wanted (id, place)
 join series s using (id)
@@ -91,7 +91,7 @@ from unnest(%(series)s::integer[], %(methods)s::integer[], %(firsts)s::integer[]
      with ordinality wanted (series, method, first, place)
 cross join lateral (
     select * from (select * from forecasts union all select * from retained_forecasts where %(retained)s) every
-    where series_id = wanted.series and method_id = wanted.method and origin >= wanted.first
+    where series_id = wanted.series and method_id = wanted.method and origin between wanted.first and %(last)s
     offset 0
 ) own
 group by 1

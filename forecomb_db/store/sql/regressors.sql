@@ -4,7 +4,8 @@ select exists (select from regressors where job_id = %(job)s and not retired)
     or exists (select from holiday_regions where job_id = %(job)s)
 
 -- name: series_with_keys
-select id, name, keys, first_period, newest_origin from series where job_id = %(job)s and n > 0 order by id
+select id, name, keys, first_period, newest_origin from series
+where job_id = %(job)s and n > 0 and level is null order by id
 
 -- name: note_regressors
 update series set changed_run = %(run)s, revised_run = %(run)s, recombine_run = %(run)s

@@ -11,7 +11,8 @@ cross join lateral (
     where series_id = s.id and period >= greatest(%(since)s, digest.seen_through + 1) and period < %(end)s
     offset 0
 ) a
-where s.job_id = %(job)s and not exists (select from pulled_{run} p where p.series_id = s.id and p.period = a.period)
+where s.job_id = %(job)s and s.level is null
+  and not exists (select from pulled_{run} p where p.series_id = s.id and p.period = a.period)
 
 -- name: withdraw_actuals
 with old as (
@@ -40,7 +41,7 @@ with wanted as (
     select s.id, s.newest_origin as before,
            case when s.n > 0 then least(j.last_period, s.last_period + %(zero_run)s) end as origin
     from series s join jobs j on j.id = s.job_id
-    where j.id = %(job)s
+    where j.id = %(job)s and (s.level is not null) = %(totals)s
 ), moved as (
     select *, coalesce(origin < before, origin is null) as back from wanted where origin is distinct from before
 ), stamped as (

@@ -33,7 +33,7 @@ def store_regressors(
 ) -> None:
     """`spools` are those of `[source]`, whose actuals have been stored, and of each of `[[regressors]]`."""
     job = pull.job
-    if not (job.has_regressors or row(connection, "has_regressors", **pull.ids)[0]):
+    if not (job.has_regressors or job.hierarchy or row(connection, "has_regressors", **pull.ids)[0]):
         return
     if not (found := query(connection, "series_with_keys", **pull.ids).fetchall()):
         return

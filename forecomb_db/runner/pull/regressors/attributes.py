@@ -16,7 +16,9 @@ def store_attributes(
 ) -> dict[str, list[Attribute | None]]:
     """Returns each attribute by series. A series that the pull does not describe keeps what it had."""
     source = storing.pull.job.source
-    wanted = {folded(name) for name in (*listed(source.attributes), *listed(source.holiday_column))}
+    wanted = set(
+        map(folded, (*listed(source.attributes), *listed(source.holiday_column), *source.level_columns))
+    )
     given = given_attributes(spool, None if storing.since is None else storing.calendar.start(storing.since))
     stored = read_attributes(storing.connection, storing.pull.job_id, storing.ids)
     kinds, current = dict(stored.keys()), {column.name: values for column, values in stored.items()}
