@@ -1,13 +1,16 @@
-"""Feed months of data, with revisions, through seeded faults, and compare with an undisturbed store.
+"""Feed months of data through seeded faults, and compare with an undisturbed store.
 
     python -m benchmarks.faults
 
+The job has revisions and regressors, and is rebuilt now and then.
 Every run is a real process. It counts its exchanges with the database and halts at a drawn one, so faults
 land all over the work however fast the machine is. Half of them strike there, and half a few milliseconds
 after it is let go, in the middle of a statement or a computation.
 """
 
 import argparse
+import json
+import math
 import multiprocessing
 import os
 import signal
@@ -21,48 +24,43 @@ from pathlib import Path
 from random import Random
 from typing import Any
 
-import numpy as np
-
+from benchmarks.fault_warehouse import Warehouse, month
 from benchmarks.halting_runner import (
     DROP,
     IN_POOL,
     KILL,
     ORPHANS,
-    PASSES,
     RIVAL,
     RUNNER,
     STOP,
     TAKEOVER,
+    TASKS,
     WORKER,
     Fault,
+    Place,
     Runner,
 )
-from forecomb_db import Job
 from forecomb_db.store.connection import connect, parse_url
 from forecomb_db.store.embedded import EmbeddedServer
-from forecomb_db.store.lock import open_runs
 from forecomb_db.store.migrate import upgrade
 
-VIEWS = (
-    *(
-        "actuals",
-        "actual_history",
-        "forecasts",
-        "forecast_history",
-        "published_forecasts",
-        "latest_forecasts",
-    ),
-    *("intervals", "weights", "errors", "accuracy", "leaderboard", "series", "problems", "alerts"),
-)
-HISTORY = 30
+HISTORY = 20
+POOL_EVERY, REBUILD_EVERY = 3, 8
+"""Deliveries. Workers are slow to start, so few faults strike them."""
+KINDS = (KILL, STOP, DROP, DROP, RIVAL, TAKEOVER)
+HOLDS_A_JOB = "pid in (select pid from pg_locks where locktype = 'advisory' and mode = 'ExclusiveLock')"
+SUMS_ACROSS_SERIES = ("accuracy_by_period", "leaderboard", "leaderboard_by_level")
+"""Their last digits depend on the order in which shards were stored."""
+OF_THE_RUN = "{run_id,issued_at,recorded_at,withdrawn_at}"
 
 
 @dataclass
 class Result:
     struck: defaultdict[str, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))
-    """By kind: faults in each pass, those that met a live run, an open write, and the expected reaction."""
+    """By kind: faults in each task, those that met a rebuild, a live run, an open write, and the expected reaction."""
     deliveries: int = 0
     rows: dict[str, int] = field(default_factory=dict)
+    rounded: list[str] = field(default_factory=list)
     differing: list[str] = field(default_factory=list)
 
     def total(self, *columns: str) -> int:
@@ -72,21 +70,14 @@ class Result:
 class Trial:
     def __init__(self, server: EmbeddedServer, series: int, seed: int) -> None:
         self.server, self.random, self.result = server, Random(seed), Result()
-        self.numbers, self.series = np.random.default_rng(seed), series
+        self.rebuilds = 0
         self.deposed: list[Runner] = []
         self.sql("alter system set fsync = off")  # only a crash of the machine would need it
         self.sql("select pg_reload_conf()")
         for name in ("warehouse", "calm", "troubled"):
             self.sql(f"create database {name}")
         upgrade(self.url("troubled"))
-        self.sql("create table sales (series text, period date, value float8)", database="warehouse")
-        self.job = Job(
-            name="sales",
-            horizon=3,
-            source={"url": self.url("warehouse"), "table": "sales"},
-            forecast={"models": ["naive", "snaive", "ma"], "min_train": 14, "backfill": 12},
-            combine={"combiners": ["var_12", "mean"]},
-        )
+        self.warehouse = Warehouse(self.url("warehouse"), series, seed)
 
     def url(self, database: str) -> str:
         return parse_url(self.server.url).set(database=database).render_as_string(hide_password=False)
@@ -97,60 +88,41 @@ class Trial:
             cursor = connection.execute(statement, values or None)
             return cursor.fetchall() if cursor.description else []
 
-    def deliver(self, months: range) -> None:
-        """New months for every series, and revisions of the last half year for a third of them."""
-        month = "date '2015-01-01' + interval '1 month' * month"
-        names, last = [f"s{at}" for at in range(self.series)], months.stop - 1
-        revised = self.random.sample(names, self.series // 3)
-        self.sql(
-            "update sales set value = value + 3 from unnest(%s::text[], %s::int[]) old (name, month) "
-            f"where series = name and period = {month}",
-            revised,
-            [last - self.random.randint(1, 6) for _ in revised],
-            database="warehouse",
-        )
-        at, t = np.repeat(np.arange(self.series), len(months)), np.tile(np.array(months, int), self.series)
-        values = 100 + at + t + 10 * np.sin(t * np.pi / 6 + at) + self.numbers.normal(0, 4, len(t))
-        self.sql(
-            f"insert into sales select name, {month}, value "
-            "from unnest(%s::text[], %s::int[], %s::float8[]) new (name, month, value)",
-            *([names[number] for number in at], t.tolist(), values.tolist()),
-            database="warehouse",
-        )
+    def deliver(self, through: int, *, rebuild: bool = False) -> list[Place]:
+        """Fill the warehouse and run the calm store. Returns that run's exchanges."""
+        self.warehouse.deliver(through)
         self.result.deliveries += 1
-
-    def run_undisturbed(self) -> Counter[str]:
-        """Returns the run's exchanges in each pass."""
-        outcome, detail, _ = Runner(self.url("calm"), self.job).hear()
+        self.rebuilds += rebuild
+        outcome, detail, _ = self.start("calm").hear()
         if outcome != "succeeded":
             raise RuntimeError(f"an undisturbed run ended as {outcome}: {detail}")
         return detail
 
-    def draw(self, count: int, calls: Counter[str]) -> list[Fault]:
-        """Faults in the order of the work, which `calls` measures. The last one meets a pool of workers."""
-        delays = [self.random.choice([None, self.random.uniform(0, 0.005)]) for _ in range(count)]
-        last = PASSES[-1] if calls[PASSES[-1]] else "forecast"
-        pool = Fault(IN_POOL[self.result.deliveries % len(IN_POOL)], last, 0, None)
-        passes = self.random.choices(range(PASSES.index(last) + 1), k=max(count - 1, 0))
-        # The pool needs some of its pass left over.
-        reach = {at: calls[name] // (3 if name == last else 1) for at, name in enumerate(PASSES)}
-        faults, before = [], (0, 0)
-        for at, call in sorted((at, self.random.randrange(reach[at])) for at in passes):
-            # A new runner pulls from the start, but goes on from the last stored shard.
-            gap = call - before[1] if at == before[0] > 0 else call
-            kinds = (KILL, STOP) if len(faults) == count - 2 else (KILL, STOP, DROP, DROP, RIVAL, TAKEOVER)
-            faults.append(Fault(self.random.choice(kinds), PASSES[at], gap, delays.pop()))
-            before = at, call
-        return [*faults, pool][:count]
+    def start(self, database: str, fault: Fault | None = None) -> Runner:
+        options = {"as_of": month(self.warehouse.months), "rebuild": self.is_to_be_rebuilt(database)}
+        return Runner(self.url(database), self.warehouse.job, options, fault)
+
+    def is_to_be_rebuilt(self, database: str) -> bool:
+        """A runner may be struck after its rebuild has committed."""
+        archives = "select count(*) from forecomb_store.jobs where archived"
+        return self.rebuilds > 0 and self.sql(archives, database=database)[0][0] < self.rebuilds
+
+    def draw(self, count: int, places: list[Place]) -> list[Fault]:
+        """In the order of the work."""
+        draw = self.random
+        return [
+            Fault(draw.choice(KINDS), place, draw.choice([None, draw.uniform(0, 0.005)]))
+            for place in sorted(draw.choices(places, k=count))
+        ]
 
     def disturb(self, faults: list[Fault]) -> None:
         """Run until the work is done, striking wherever a runner halts."""
-        url, faults = self.url("troubled"), [*faults]
+        faults = [*faults]
         outcome = "not begun"
         while outcome != "succeeded":
             if outcome != "halted":
                 self.recover()
-                runner = Runner(url, self.job, faults[0] if faults else None)
+                runner = self.start("troubled", faults[0] if faults else None)
                 outcome, where, workers = runner.hear()
                 if outcome not in ("halted", "succeeded"):
                     raise RuntimeError(f"a run ended as {outcome} with no fault: {where}")
@@ -158,7 +130,8 @@ class Trial:
             fault = faults.pop(0)
             counts = self.result.struck[fault.kind]
             counts[where] += 1
-            counts["live"] += any(alive for _, alive in open_runs(url).values())
+            counts["rebuild"] += self.is_to_be_rebuilt("troubled")
+            counts["live"] += bool(self.backends(HOLDS_A_JOB))
             counts["writing"] += bool(self.backends("backend_xid is not null"))
             runner, (outcome, where, workers), felt = self.strike(
                 fault, runner, workers, faults[0] if faults else None
@@ -172,17 +145,13 @@ class Trial:
         self, fault: Fault, runner: Runner, workers: list[int], following: Fault | None
     ) -> tuple[Runner, tuple[str, Any, Any], bool]:
         """Returns the runner to watch next, what it said, and whether the fault had its effect."""
-        url = self.url("troubled")
         if fault.kind == RIVAL:
-            refused = Runner(url, self.job).hear()[0] == "busy"
+            refused = self.start("troubled").hear()[0] == "busy"
             runner.pipe.send(following)
             return runner, runner.hear(), refused
         if fault.kind == TAKEOVER:
-            locked = (
-                "pid in (select pid from pg_locks where locktype = 'advisory' and mode = 'ExclusiveLock')"
-            )
-            self.drop(self.backends(locked))
-            heir = Runner(url, self.job, following)
+            self.drop(self.backends(HOLDS_A_JOB))
+            heir = self.start("troubled", following)
             heir.pipe.poll(0.3)  # it may have to wait for rows that the first runner has locked
             runner.pipe.send(None)
             heard = heir.hear()
@@ -225,25 +194,43 @@ class Trial:
 
     def recover(self) -> None:
         self.server.acquire()
-        while any(alive for _, alive in open_runs(self.url("troubled")).values()):
+        while self.backends(HOLDS_A_JOB):
             time.sleep(0.01)  # the server has yet to notice that the runner is gone
 
     def compare(self) -> Result:
-        for view in VIEWS:
+        views = "select viewname from pg_views where schemaname = 'forecomb' and viewname <> 'runs'"
+        for (view,) in self.sql(views, database="calm"):
             calm, troubled = (_content(self.url(database), view) for database in ("calm", "troubled"))
             self.result.rows[view] = calm.total()
             if calm != troubled:
-                self.result.differing.append(view)
+                rounding = view in SUMS_ACROSS_SERIES and _nearly_equal(calm, troubled)
+                (self.result.rounded if rounding else self.result.differing).append(view)
+                if not rounding:
+                    print(view, *sorted(calm - troubled)[:4], "but", *sorted(troubled - calm)[:4], sep="\n")
         return self.result
 
 
 def _content(url: str, view: str) -> Counter[str]:
     """The rows, each as often as it occurs, with every digit and without the run that wrote them."""
     with closing(connect(url)) as connection:
-        rows = (
-            f"select (to_jsonb(v) - '{{run_id,issued_at,recorded_at}}'::text[])::text from forecomb.{view} v"
-        )
+        rows = f"select (to_jsonb(v) - '{OF_THE_RUN}'::text[])::text from forecomb.{view} v"
         return Counter(text for (text,) in connection.execute(rows))
+
+
+def _nearly_equal(*contents: Counter[str]) -> bool:
+    def place(row: dict[str, Any]) -> list[str]:
+        return [str(row.get(column)) for column in ("job", "level", "method", "period", "step")]
+
+    ours, theirs = (sorted(map(json.loads, content.elements()), key=place) for content in contents)
+    return len(ours) == len(theirs) and all(
+        one[column] == other[column]
+        or (
+            isinstance(one[column], float)
+            and math.isclose(one[column], other[column], rel_tol=1e-12, abs_tol=1e-12)
+        )
+        for one, other in zip(ours, theirs, strict=True)
+        for column in one
+    )
 
 
 def run_trial(home: Path, months: int, faults: int, series: int, seed: int) -> Result:
@@ -251,14 +238,16 @@ def run_trial(home: Path, months: int, faults: int, series: int, seed: int) -> R
     server.acquire()
     try:
         trial = Trial(server, series, seed)
-        result, newest = trial.result, 0
+        result = trial.result
         # If a run ends before its faults do, they move to later months, and at last to further revisions.
-        while (left := faults - result.total(*PASSES)) or result.deliveries < months:
-            through = HISTORY + min(result.deliveries + 1, months)
-            trial.deliver(range(newest, through))
-            newest = through
-            calls = trial.run_undisturbed()
-            trial.disturb(trial.draw(-(-left // max(months - result.deliveries + 1, 1)), calls))
+        while (left := faults - result.total(*TASKS)) or result.deliveries < months:
+            number = result.deliveries + 1
+            places = trial.deliver(HISTORY + min(number, months), rebuild=number % REBUILD_EVERY == 4)
+            if left and number % POOL_EVERY == 0:
+                trial.disturb([Fault(IN_POOL[number // POOL_EVERY % len(IN_POOL)])])
+            else:
+                shares = max((months - number) * (POOL_EVERY - 1) // POOL_EVERY, 1)
+                trial.disturb(trial.draw(-(-left // shares), places))
         return trial.compare()
     finally:
         for process in multiprocessing.active_children():
@@ -270,21 +259,23 @@ def run_trial(home: Path, months: int, faults: int, series: int, seed: int) -> R
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("data", nargs="?", help="not used: the series are generated")
-    for name, default in {"months": 24, "faults": 200, "series": 40, "seed": 1}.items():
+    for name, default in {"months": 24, "faults": 500, "series": 12, "seed": 1}.items():
         parser.add_argument(f"--{name}", type=int, default=default)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory(prefix="forecomb-faults-") as home:
         result = run_trial(Path(home), options.months, options.faults, options.series, options.seed)
-    columns = (*PASSES, "live", "writing", "felt")
+    columns = (*TASKS, "rebuild", "live", "writing", "felt")
     print(f"{'fault':32}{'count':>9}" + "".join(f"{column:>9}" for column in columns))
     for kind, counts in sorted(result.struck.items()):
-        numbers = (sum(counts[name] for name in PASSES), *(counts[column] for column in columns))
+        numbers = (sum(counts[name] for name in TASKS), *(counts[column] for column in columns))
         print(f"{kind:32}" + "".join(f"{number:9}" for number in numbers))
-    print(f"{'all':32}{result.total(*PASSES):9}" + "".join(f"{result.total(name):9}" for name in columns))
+    print(f"{'all':32}{result.total(*TASKS):9}" + "".join(f"{result.total(name):9}" for name in columns))
     print("live: the run held its job; writing: it had uncommitted writes; felt: a run or a worker ended")
     print(
-        f"{result.deliveries} deliveries; {sum(result.rows.values()):,} rows in {len(VIEWS)} views compared"
+        f"{result.deliveries} deliveries; {sum(result.rows.values()):,} rows in {len(result.rows)} views compared"
     )
+    if result.rounded:
+        print(f"Equal to 12 digits: {', '.join(result.rounded)}")
     print(f"DIFFERENT: {', '.join(result.differing)}" if result.differing else "The views are equal.")
     sys.exit(bool(result.differing))
 

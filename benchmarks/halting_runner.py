@@ -3,74 +3,76 @@
 import logging
 import multiprocessing
 import signal
-from collections import Counter
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import psycopg
 
 from forecomb_db import ForecombError, Job, JobBusyError, Store
 from forecomb_db.store.lock import JobLock
 
-PASSES = ("pull", "forecast", "publish")
-"""Only a first run or a catch-up publishes in a pass of its own."""
+TASKS = ("pull", "forecast", "combine", "publish", "score")
 KILL, STOP, DROP = "runner killed", "database stopped", "connection dropped"
 RIVAL, TAKEOVER = "second runner", "second runner after a lost lock"
 WORKER, ORPHANS = "worker killed", "runner killed, workers left"
 IN_POOL = (WORKER, WORKER, ORPHANS, WORKER)
-"""One of these ends each month, in turn. They are fewer because workers are slow to start."""
 RUNNER = "runner under faults"
 PATIENCE_SECONDS = 600
 
 processes = multiprocessing.get_context("forkserver")
-processes.set_forkserver_preload(["forecomb_db.api", "loky"])
+processes.set_forkserver_preload(["benchmarks.warm_runner"])
+
+
+class Place(NamedTuple):
+    """An exchange with the database. A run that goes on after a fault reaches it under the same name."""
+
+    task: int
+    series_left: int
+    """Negated, so that places sort in the order of the work."""
+    exchange: int
 
 
 @dataclass(frozen=True)
 class Fault:
     kind: str
-    where: str
-    calls: int
-    """Exchanges with the database in that pass, from its start or from the last fault."""
-    delay: float | None
+    place: Place | None = None
+    """Workers are struck once they have started, wherever that is."""
+    delay: float | None = None
 
 
 class _Tripwire(logging.Handler):
-    """Lives in a runner: counts its exchanges in each pass, and halts where the next fault is to strike."""
+    """Lives in a runner: notes the place of each exchange, and halts where the next fault is to strike."""
 
     def __init__(self, pipe: Any, fault: Fault | None) -> None:
         super().__init__()
-        self.pipe, self.fault, self.where = pipe, fault, ""
-        self.calls: Counter[str] = Counter()
-        self.since, self.workers_lost = 0, 0
+        self.pipe, self.fault, self.workers_lost = pipe, fault, 0
+        self.place: Place | None = None
+        self.places: list[Place] = []
 
     def emit(self, record: logging.LogRecord) -> None:
         self.workers_lost += "worker was killed" in record.getMessage()
         if hasattr(record, "task"):
-            self.enter(record.task)
+            self.enter(record.task, record.total - record.done)
             workers = [child.pid for child in multiprocessing.active_children()]
             if self.fault and self.fault.kind in IN_POOL and workers and record.done < record.total:
                 self.halt(workers)
 
-    def enter(self, where: str) -> None:
-        if where != self.where:
-            self.where, self.since = where, 0
+    def enter(self, task: str, series_left: int = 0) -> None:
+        self.place = Place(TASKS.index(task), -series_left, 0)
 
     def exchange(self) -> None:
-        self.calls[self.where] += 1
-        self.since += 1
-        fault = self.fault
-        if fault and fault.kind not in IN_POOL and self.where:
-            reached = (PASSES.index(self.where), self.since) > (PASSES.index(fault.where), fault.calls)
-            if reached:
+        if self.place is not None:
+            self.place = self.place._replace(exchange=self.place.exchange + 1)
+            self.places.append(self.place)
+            if self.fault and self.fault.place and self.place >= self.fault.place:
                 self.halt([])
 
     def halt(self, workers: list[int]) -> None:
-        self.pipe.send(("halted", self.where, workers))
-        self.fault, self.since = self.pipe.recv(), 0
+        self.pipe.send(("halted", TASKS[self.place.task], workers))
+        self.fault = self.pipe.recv()
 
 
-def _run(pipe: Any, url: str, job: Job, fault: Fault | None) -> None:
+def _run(pipe: Any, url: str, job: Job, options: dict[str, Any], fault: Fault | None) -> None:
     wire = _Tripwire(pipe, fault)
     logging.getLogger("forecomb_db").addHandler(wire)
     logging.getLogger("forecomb_db").setLevel(logging.DEBUG)
@@ -88,16 +90,16 @@ def _run(pipe: Any, url: str, job: Job, fault: Fault | None) -> None:
 
     psycopg.Connection.wait, JobLock.start_run = counted, started  # type: ignore[method-assign,assignment]
     try:
-        Store(url).run(job, workers=2 if fault and fault.kind in IN_POOL else 1)
-        pipe.send(("succeeded", wire.calls, wire.workers_lost))
+        Store(url).run(job, workers=2 if fault and fault.kind in IN_POOL else 1, **options)
+        pipe.send(("succeeded", wire.places, wire.workers_lost))
     except ForecombError as error:
         pipe.send(("busy" if isinstance(error, JobBusyError) else "failed", str(error), 0))
 
 
 class Runner:
-    def __init__(self, url: str, job: Job, fault: Fault | None = None) -> None:
+    def __init__(self, url: str, job: Job, options: dict[str, Any], fault: Fault | None = None) -> None:
         self.pipe, theirs = processes.Pipe()
-        self.process = processes.Process(name=RUNNER, target=_run, args=(theirs, url, job, fault))
+        self.process = processes.Process(name=RUNNER, target=_run, args=(theirs, url, job, options, fault))
         self.process.start()
         theirs.close()
 

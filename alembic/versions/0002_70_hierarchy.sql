@@ -40,7 +40,8 @@ join jobs j on j.id = s.job_id;
 -- Subscripts follow `Sum` in engine/score.py, from 1, and then come the two totals for quantiles.
 create view forecomb.leaderboard_by_level as
 select job, level, method, kind, series_count, n, mase, rmsse, wape, bias, relative_mase, quantile_loss,
-       rank() over (partition by job, level order by relative_mase, mase, wape)::integer as rank
+       -- As reals, so that the order in which the sums were taken breaks no tie.
+       rank() over (partition by job, level order by relative_mase::real, mase::real, wape::real)::integer as rank
 from (
     select job, level, method, kind, count(*)::integer as series_count, sum(n)::bigint as n,
            sum(scaled) / nullif(sum(n_scaled), 0) as mase,

@@ -26,7 +26,7 @@ from forecomb_db.runner.webhook import reporting
 from forecomb_db.runner.workers import LocalWorkers, Workers
 from forecomb_db.store.connection import transaction
 from forecomb_db.store.context import Run
-from forecomb_db.store.lock import JobLock, guarded_transaction, job_lock
+from forecomb_db.store.lock import JobLock, explaining_a_lost_hold, guarded_transaction, job_lock
 from forecomb_db.store.upkeep import keep_up
 
 log = logging.getLogger(__name__)
@@ -68,7 +68,8 @@ def run_locked(url: str, job: JobSpec, options: RunOptions, lock: JobLock) -> in
 
     with reporting(url, job, runner.run_id):
         try:
-            within_timeout(url, job, runner.run_id, lambda: runner.work(started))
+            with explaining_a_lost_hold(url, runner.run_id):
+                within_timeout(url, job, runner.run_id, lambda: runner.work(started))
         except BaseException as error:
             with suppress(ForecombError):  # if the store is gone, the next run marks this one as interrupted
                 if isinstance(error, Exception):

@@ -120,5 +120,22 @@ def guarded_transaction(url: str, run_id: int) -> Iterator[Connection]:
     # A session reports the rows that it changed when it ends, or seconds later, and upkeep goes by that count.
     with transaction(url, reusable=False) as connection:
         yield connection
-        if not row(connection, "holds_job", space=RUN_LOCKS, run=run_id)[0]:
-            raise ForecombError("the run lost its hold on the job, so its unfinished work was not stored")
+        _check_hold(connection, run_id)
+
+
+@contextmanager
+def explaining_a_lost_hold(url: str, run_id: int) -> Iterator[None]:
+    """Whoever has the job now may have deleted the rows that this run reads, and any error may follow from that."""
+    try:
+        yield
+    except ForecombError:
+        raise
+    except Exception:
+        with transaction(url) as connection:
+            _check_hold(connection, run_id)
+        raise
+
+
+def _check_hold(connection: Connection, run_id: int) -> None:
+    if query(connection, "holds_job", space=RUN_LOCKS, run=run_id).fetchone() != (True,):
+        raise ForecombError("the run lost its hold on the job, so its unfinished work was not stored")

@@ -140,22 +140,17 @@ def test_pgbouncer_in_transaction_mode(pooled_url, store, tmp_path):
 def test_a_few_faults_lose_and_double_nothing(home):
     server = EmbeddedServer(home)
     server.hold()
-    trial = faults.Trial(server, series=24, seed=0)
-    trial.deliver(range(20))
-    trial.run_undisturbed()
-    trial.disturb(
-        [faults.Fault(faults.KILL, "pull", 25, None), faults.Fault(faults.STOP, "forecast", 15, None)]
-    )
-    trial.deliver(range(20, 21))
-    trial.run_undisturbed()
-    trial.disturb(
-        [
-            faults.Fault(faults.RIVAL, "pull", 20, None),
-            faults.Fault(faults.TAKEOVER, "forecast", 12, None),
-            faults.Fault(faults.DROP, "forecast", 14, None),
-            faults.Fault(faults.WORKER, "forecast", 0, None),
-        ]
-    )
+    trial = faults.Trial(server, series=12, seed=0)
+
+    def disturb(places, shares):
+        trial.disturb(
+            [faults.Fault(kind, places[int(share * len(places))]) for kind, share in shares.items()]
+        )
+
+    disturb(trial.deliver(16), {faults.KILL: 0.2, faults.STOP: 0.6})
+    disturb(trial.deliver(17, rebuild=True), {faults.RIVAL: 0.1, faults.TAKEOVER: 0.5, faults.DROP: 0.7})
+    trial.deliver(18)
+    trial.disturb([faults.Fault(faults.WORKER)])
     result = trial.compare()
     assert result.total("live") == 6
     assert result.total("felt") >= 4  # a connection or a worker may have done its work already

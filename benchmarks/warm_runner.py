@@ -1,0 +1,20 @@
+"""For `faults.py`: runners are forked from a process that has imported this, and so start in milliseconds."""
+
+from importlib import import_module
+
+from forecomb_db.runner.compiling import load
+
+for module in (
+    "loky",
+    "sqlglot.dialects.postgres",
+    "forecomb_db.api",
+    "forecomb_db.runner.pull.sources",
+    "forecomb_db.runner.pull.regressors",
+    "forecomb_db.sources.postgresql",
+    "forecomb_db.sources.postgresql_types",
+    "forecomb_db.sources.queries",
+    "forecomb_db.sources.query_rows",
+    "forecomb_db.sources.sql_text",
+):
+    import_module(module)
+load(["drivers"])
