@@ -37,6 +37,7 @@ class Warehouse:
                 "min_train": 14,
                 "backfill": 4,
             },
+            hierarchy={"levels": [["shop"], ["item"]]},
             combine={"combiners": ["var_12", "mean"]},
         )
 

@@ -2,7 +2,7 @@
 
     python -m benchmarks.faults
 
-The job has revisions and regressors, and is rebuilt now and then.
+The job has revisions, regressors and a hierarchy, and is rebuilt now and then.
 Every run is a real process. It counts its exchanges with the database and halts at a drawn one, so faults
 land all over the work however fast the machine is. Half of them strike there, and half a few milliseconds
 after it is let go, in the middle of a statement or a computation.
@@ -265,11 +265,11 @@ def main() -> None:
     with tempfile.TemporaryDirectory(prefix="forecomb-faults-") as home:
         result = run_trial(Path(home), options.months, options.faults, options.series, options.seed)
     columns = (*TASKS, "rebuild", "live", "writing", "felt")
-    print(f"{'fault':32}{'count':>9}" + "".join(f"{column:>9}" for column in columns))
+    print(f"{'fault':32}{'count':>9}" + "".join(f"{column:>10}" for column in columns))
     for kind, counts in sorted(result.struck.items()):
         numbers = (sum(counts[name] for name in TASKS), *(counts[column] for column in columns))
-        print(f"{kind:32}" + "".join(f"{number:9}" for number in numbers))
-    print(f"{'all':32}{result.total(*TASKS):9}" + "".join(f"{result.total(name):9}" for name in columns))
+        print(f"{kind:31}" + "".join(f"{number:10}" for number in numbers))
+    print(f"{'all':32}{result.total(*TASKS):9}" + "".join(f"{result.total(name):10}" for name in columns))
     print("live: the run held its job; writing: it had uncommitted writes; felt: a run or a worker ended")
     print(
         f"{result.deliveries} deliveries; {sum(result.rows.values()):,} rows in {len(result.rows)} views compared"

@@ -11,7 +11,7 @@ import psycopg
 from forecomb_db import ForecombError, Job, JobBusyError, Store
 from forecomb_db.store.lock import JobLock
 
-TASKS = ("pull", "forecast", "combine", "publish", "score")
+TASKS = ("pull", "forecast", "combine", "reconcile", "publish", "score")
 KILL, STOP, DROP = "runner killed", "database stopped", "connection dropped"
 RIVAL, TAKEOVER = "second runner", "second runner after a lost lock"
 WORKER, ORPHANS = "worker killed", "runner killed, workers left"

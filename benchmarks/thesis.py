@@ -91,7 +91,7 @@ def study(work: Path, workers: int | None) -> None:
         ["screened live", "MASE"], ((f"`{name}`", f"{r.mase:.4f}") for name, r in screened.iterrows())
     )
     models, holdout = both[both.members == ""], sums.series.map(in_holdout)
-    ranked_once = pooled(sums[holdout]).mase[models.index].nsmallest(5)
+    ranked_once = pooled(sums[holdout]).mase.reindex(models.index).dropna().nsmallest(5)
     outside = pooled(sums[~holdout]).mase
     print_markdown(
         ["check", "measured", "target"],

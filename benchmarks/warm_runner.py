@@ -10,6 +10,7 @@ for module in (
     "forecomb_db.api",
     "forecomb_db.runner.pull.sources",
     "forecomb_db.runner.pull.regressors",
+    "forecomb_db.runner.reconcile",
     "forecomb_db.sources.postgresql",
     "forecomb_db.sources.postgresql_types",
     "forecomb_db.sources.queries",
