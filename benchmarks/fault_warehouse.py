@@ -21,25 +21,29 @@ def month(number: int) -> datetime:
     return datetime(2015 + number // 12, number % 12 + 1, 1)
 
 
+def sales_job(url: str) -> Job:
+    return Job(
+        name="sales",
+        horizon=HORIZON,
+        source={"url": url, "table": "sales", "series": ["shop", "item"], "regressors": ["price"]},
+        regressors=[{"url": url, "table": "promotions"}],
+        forecast={
+            "models": ["naive", "regression", {"method": "ma", "effects": True}],
+            "min_train": 14,
+            "backfill": 4,
+        },
+        hierarchy={"levels": [["shop"], ["item"]]},
+        combine={"combiners": ["var_12", "mean"]},
+    )
+
+
 class Warehouse:
     def __init__(self, url: str, series: int, seed: int) -> None:
         self.url, self.random, self.months = url, Random(seed), 0
         self.keys = [(f"shop {at % SHOPS}", f"item {at // SHOPS}") for at in range(series)]
         with connect(url) as connection:
             connection.execute(TABLES)
-        self.job = Job(
-            name="sales",
-            horizon=HORIZON,
-            source={"url": url, "table": "sales", "series": ["shop", "item"], "regressors": ["price"]},
-            regressors=[{"url": url, "table": "promotions"}],
-            forecast={
-                "models": ["naive", "regression", {"method": "ma", "effects": True}],
-                "min_train": 14,
-                "backfill": 4,
-            },
-            hierarchy={"levels": [["shop"], ["item"]]},
-            combine={"combiners": ["var_12", "mean"]},
-        )
+        self.job = sales_job(url)
 
     def deliver(self, through: int) -> None:
         """The new months, a new price plan, and a revision of the last half year in a third of the series."""

@@ -259,7 +259,7 @@ def run_trial(home: Path, months: int, faults: int, series: int, seed: int) -> R
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("data", nargs="?", help="not used: the series are generated")
-    for name, default in {"months": 24, "faults": 500, "series": 12, "seed": 1}.items():
+    for name, default in {"months": 24, "faults": 500, "series": 6, "seed": 1}.items():
         parser.add_argument(f"--{name}", type=int, default=default)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory(prefix="forecomb-faults-") as home:

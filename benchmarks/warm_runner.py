@@ -2,14 +2,19 @@
 
 from importlib import import_module
 
+from benchmarks.fault_warehouse import sales_job
+from forecomb_db.core.calendar import Calendar
+from forecomb_db.job.plan import make_plan
 from forecomb_db.runner.compiling import load
 
 for module in (
     "loky",
+    "scipy.sparse",
     "sqlglot.dialects.postgres",
     "forecomb_db.api",
     "forecomb_db.runner.pull.sources",
     "forecomb_db.runner.pull.regressors",
+    "forecomb_db.runner.pull.totals",
     "forecomb_db.runner.reconcile",
     "forecomb_db.sources.postgresql",
     "forecomb_db.sources.postgresql_types",
@@ -19,3 +24,4 @@ for module in (
 ):
     import_module(module)
 load(["drivers"])
+make_plan(sales_job("postgresql://")._spec, Calendar("monthly"))

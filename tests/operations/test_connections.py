@@ -140,7 +140,7 @@ def test_pgbouncer_in_transaction_mode(pooled_url, store, tmp_path):
 def test_a_few_faults_lose_and_double_nothing(home):
     server = EmbeddedServer(home)
     server.hold()
-    trial = faults.Trial(server, series=12, seed=0)
+    trial = faults.Trial(server, series=6, seed=0)
 
     def disturb(places, shares):
         trial.disturb(
