@@ -8,11 +8,14 @@ import numpy as np
 from forecomb_db.core.arrays import Bools, Floats, Ints
 from forecomb_db.core.guard import TIMES_LARGEST
 from forecomb_db.core.panel import Panel
+from forecomb_db.engine.returns import RARE_SHARE, only_returns
 from forecomb_db.engine.shard import Shard
 from forecomb_db.job.plan import Plan
 
-RARE_SHARE = 0.05
-FEWEST_OBSERVATIONS = 12
+FEWEST_FRACTIONS = 6
+MISTYPED = 20
+"""A value this many times a ceiling is on another scale, such as 98 for 0.98."""
+FEWEST_OBSERVATIONS = 8
 """Before a range is read from the actuals."""
 
 
@@ -54,8 +57,10 @@ def largest_sizes(plan: Plan, panel: Panel) -> Floats:
 
 def within(panel: Panel, ceiling: float) -> Bools:
     """By row of the panel: the series has stayed between zero and the ceiling, for long enough to tell."""
-    outside = (panel.filled < 0) | (panel.filled > ceiling)
-    return (panel.count(outside) == 0) & (panel.spans.places >= FEWEST_OBSERVATIONS - 1)
+    mistyped, observations = panel.filled > MISTYPED * ceiling, panel.spans.places + 1
+    outside = (panel.filled < 0) | ((panel.filled > ceiling) & ~mistyped)
+    rarely_mistyped = panel.count(mistyped) <= RARE_SHARE * observations
+    return (panel.count(outside) == 0) & rarely_mistyped & (observations >= FEWEST_OBSERVATIONS)
 
 
 def _floors(plan: Plan, panel: Panel) -> Floats:
@@ -63,15 +68,10 @@ def _floors(plan: Plan, panel: Panel) -> Floats:
         return np.full(panel.spans.size, plan.floor)
     if plan.nonnegative is not None:
         return np.full(panel.spans.size, 0.0 if plan.nonnegative else -np.inf)
-    negative = panel.filled < 0
-    counts = panel.count(negative)
-    nonnegative = counts == 0
-    if plan.clean and negative.any():
-        # Returns are few and stand alone. A series that can be negative stays so for a while.
-        observations = panel.spans.places + 1
-        in_a_row = panel.count(negative & np.roll(negative, 1) & (observations > 1))
-        rare = (counts <= np.maximum(RARE_SHARE * observations, 1)) & (4 * in_a_row < counts)
-        nonnegative |= rare & (observations >= FEWEST_OBSERVATIONS)
+    nonnegative, offsets = panel.count(panel.filled < 0) == 0, panel.spans.offsets
+    for series in np.flatnonzero(~nonnegative[offsets[1:] - 1]) if plan.clean else ():
+        own = slice(offsets[series] + FEWEST_OBSERVATIONS - 1, offsets[series + 1])
+        nonnegative[own] |= only_returns(panel.filled[offsets[series] : own.stop])[FEWEST_OBSERVATIONS - 1 :]
     return np.where(nonnegative, 0.0, -np.inf)
 
 
@@ -80,5 +80,5 @@ def _ceilings(plan: Plan, panel: Panel) -> Floats:
     if plan.ceiling is None and plan.clean:
         # Counts may be within 100 by chance, but then they seldom stop at exactly 100.
         ceilings[within(panel, 100) & (panel.count(panel.actuals == 100) >= 3)] = 100
-        ceilings[within(panel, 1) & (panel.count(panel.actuals % 1 > 0) >= FEWEST_OBSERVATIONS / 2)] = 1
+        ceilings[within(panel, 1) & (panel.count(panel.actuals % 1 > 0) >= FEWEST_FRACTIONS)] = 1
     return ceilings

@@ -7,19 +7,18 @@ import numpy as np
 from forecomb_db.core.arrays import Bools, Floats, Ints
 from forecomb_db.core.calendar import Calendar
 from forecomb_db.engine.clean.cleaned import Cleaned
+from forecomb_db.engine.clean.closing import Closing
 from forecomb_db.engine.clean.fill import fill
 from forecomb_db.engine.clean.observed import Observed
-from forecomb_db.engine.clean.reasons import BEFORE_LAUNCH, CLOSED, ENDED, GAP, KEPT
+from forecomb_db.engine.clean.reasons import BEFORE_LAUNCH, ENDED, GAP
 from forecomb_db.engine.clean.recurrence import mark_outliers
 from forecomb_db.engine.clean.rhythm import Rhythm, rhythm_of
 from forecomb_db.engine.clean.screened import Screened, beside_season, screened, season_checkpoint
 from forecomb_db.engine.clean.shifts import find_shifts
 from forecomb_db.engine.clean.track import EXPECTED
-from forecomb_db.engine.clean.zeros import MANY_UNITS, is_before_launch, is_seasonal, judge_zeros
+from forecomb_db.engine.clean.zeros import MANY_UNITS, is_before_launch, judge_zeros
 
 FEWEST_VALUES = 4
-YEARS_CLOSED = 2, 3
-"""A time of year is closed if it was zero in two of the last three years, and had sales in none."""
 
 
 class Cleaner:
@@ -29,6 +28,8 @@ class Cleaner:
         self.observed, self.rhythm = observed, rhythm
         self._wholes: dict[bool, Screened] = {}
         self._by_checkpoint: dict[int, Screened | None] = {}
+        self._firsts: dict[int, int] = {}
+        self._closing = Closing(observed, rhythm)
 
     def at(self, count: int) -> Cleaned:
         """`count` must reach past the launch."""
@@ -44,10 +45,10 @@ class Cleaner:
         if not observed.all_positive:
             own[np.isnan(y)] = GAP
             self._judge_zeros(count, found, own)
-            zero_ahead = self._zero_ahead(count, own)
-            if ENDED in own:
-                return Cleaned(np.zeros(count), (np.cumsum(reasons == ENDED) > 0) * ENDED, 0, zero_ahead)
-            y = self._mark_closed(count, reasons)[launch:]
+            if own.max() == ENDED:
+                ended = (np.cumsum(reasons == ENDED) > 0) * ENDED
+                return Cleaned(np.zeros(count), ended, 0, np.ones(observed.horizon, bool))
+            zero_ahead, y = self._closing.ahead(count), self._closing.mark(count, reasons)[launch:]
 
         shifts, table = np.zeros(len(y) + 1), np.zeros((3, len(y) + 1))
         sizes = (
@@ -65,7 +66,8 @@ class Cleaner:
         if not (changed or launch or np.count_nonzero(own)):
             return Cleaned(observed.values[:count], None, 0, zero_ahead)
         used = np.zeros(count)
-        fill(x, y, logs, track, np.cumsum(shifts[:0:-1])[::-1].copy(), own, used[launch:])
+        offsets = np.cumsum(shifts[:0:-1])[::-1].copy() if changed else shifts
+        fill(x, y, logs, track, offsets, own, used[launch:])
         first = self._first_of_history(count)
         reasons[:first] = BEFORE_LAUNCH
         return Cleaned(used, reasons, first, zero_ahead)
@@ -152,49 +154,15 @@ class Cleaner:
         limits = rhythm.ending, rhythm.reach, rhythm.by_date
         judge_zeros(y, found.track, telling, lead, before, after, *limits, reasons, at_once)
 
-    def _mark_closed(self, count: int, reasons: Ints) -> Floats:
-        """Returns the values, with NaN where the series was closed."""
-        hours, values = self.observed.hours, self.observed.values[:count]
-        if hours is None:
-            return values
-        sold, foreseen = np.abs(values) > 0, hours.foreseen(count)
-        closed = np.where(
-            sold, foreseen & hours.known_at(count - 1)[hours.slots[:count]], hours.in_hindsight(count)
-        )
-        # The first sales in a slot that has opened again were not expected, but are believed.
-        reasons[foreseen & ~closed] = KEPT
-        reasons[closed] = CLOSED
-        return np.where(closed, np.nan, values)
-
-    def _zero_ahead(self, count: int, reasons: Ints) -> Bools:
-        observed, hours = self.observed, self.observed.hours
-        zero = np.full(observed.horizon, ENDED in reasons)
-        if hours is not None:
-            zero |= hours.known_at(count - 1)[hours.slots[count : count + observed.horizon]]
-        if observed.first_zero < count and count - observed.launch > self.rhythm.year > 1.5:
-            zero |= self._closed_each_year(count)
-        return zero
-
-    def _closed_each_year(self, count: int) -> Bools:
-        observed, (fewest, last) = self.observed, YEARS_CLOSED
-        y, before = observed.open[observed.launch : count], observed.years[0]
-        zeros, sales = np.zeros((2, observed.horizon), np.int64)
-        if observed.in_logs(count) and is_seasonal(y, before, len(y), self.rhythm.by_date):
-            places = len(y) + np.arange(observed.horizon)
-            for _ in range(last):
-                places = np.where(places >= 0, before.take(places, mode="clip"), -1)
-                then = np.where((places >= 0) & (places < len(y)), y.take(places, mode="clip"), np.nan)
-                zeros, sales = zeros + (then <= 0), sales + (then > 0)
-        return (zeros >= fewest) & (sales == 0)
-
     def _first_of_history(self, count: int) -> int:
-        observed, launch = self.observed, self.observed.launch
-        zeros = np.flatnonzero(observed.values[:launch] == 0)
-        if not len(zeros) or is_before_launch(
-            observed.open[:count], launch, self.rhythm.year, self.rhythm.reach
-        ):
-            return launch
-        return int(zeros[0])
+        observed, rhythm, launch = self.observed, self.rhythm, self.observed.launch
+        # Later values have no say.
+        count = min(count, launch + max(rhythm.reach, round(rhythm.year) + 1))
+        if launch and count not in self._firsts:
+            zeros = np.flatnonzero(observed.values[:launch] == 0)
+            cut = not len(zeros) or is_before_launch(observed.open[:count], launch, rhythm.year, rhythm.reach)
+            self._firsts[count] = launch if cut else int(zeros[0])
+        return self._firsts.get(count, 0)
 
 
 def cleaner_for(

@@ -8,6 +8,7 @@ from forecomb_db.core.arrays import Bools, Floats, Ints
 from forecomb_db.core.calendar import DAY, Calendar
 from forecomb_db.core.clock import local_periods
 from forecomb_db.core.closed import OpeningHours, opening_hours
+from forecomb_db.engine.returns import only_returns
 
 FEWEST_NEGATIVES, SHARE_NEGATIVE = 3, 0.05
 """Fewer negative values are returns or errors, in a series that is otherwise positive."""
@@ -45,9 +46,10 @@ class Observed:
     def signed(self) -> Bools:
         """By period: negative values have been usual so far."""
         negative, known = np.cumsum(self.values < 0), np.cumsum(np.abs(self.values) > 0)
-        return ((negative >= FEWEST_NEGATIVES) & (negative >= SHARE_NEGATIVE * known)) | (
-            4 * negative > known
-        )
+        common = (negative >= FEWEST_NEGATIVES) & (negative >= SHARE_NEGATIVE * known)
+        if common.any():
+            common &= ~only_returns(self.values)
+        return common | (4 * negative > known)
 
     @cached_property
     def years(self) -> tuple[Ints, Ints]:

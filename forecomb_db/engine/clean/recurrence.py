@@ -13,6 +13,8 @@ LARGEST_GROWTH = np.log(4.0)
 LARGEST_SEEN_ONCE = np.log(6.0)
 SUSPICIOUS_SIZE = np.log(40.0)
 """Beyond this a peak must recur more exactly, or two typing errors would vouch for each other."""
+FEWEST_REPEATED = 3
+"""Until so many periods have come round again the models find no season, and a peak lifts all their forecasts."""
 OFTEN = -1.0
 
 
@@ -49,6 +51,8 @@ def recurs_at(
     suspicious = logs and size > SUSPICIOUS_SIZE
     for row in range(len(repeats)):
         lag, slack, needed = repeats[row, 0], int(repeats[row, 1]), repeats[row, 2]
+        if count < lag + FEWEST_REPEATED:
+            continue
         earliest, most_turns = int(repeats[row, 3]), 2
         if suspicious:
             slack, most_turns = slack * (lag > 13), int(needed)

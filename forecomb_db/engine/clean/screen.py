@@ -136,6 +136,9 @@ def screen(
                 accepted = surprise <= limit or abs(y[t] - expected) <= MATERIAL * size * factor
 
         if accepted:
+            if goes_on and length > 1 and abs(error) > 0.5 * abs(track[ERROR, previous]):
+                # The smoothers will follow this value to a new level.
+                suspect_until[t] = t + 1
             length = 0
         else:
             if not goes_on or t - first > 4 * lasting:

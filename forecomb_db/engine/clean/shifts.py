@@ -21,6 +21,7 @@ from forecomb_db.numerics.jit import kernel
 
 # Rows of the table of values compared: the sum of those before, the period, and the zeros kept so far.
 TOTAL, PERIOD, ZEROS = range(3)
+DEVIATIONS_IF_LASTING = 2.8
 
 
 @kernel
@@ -122,11 +123,12 @@ def is_abrupt(table: Floats, count: int, since: int, at: int, short: int, size: 
 
 
 @kernel
-def least_believed(usual: float, few_values: bool) -> float:
+def least_believed(usual: float, few_values: bool, has_lasted: bool) -> float:
     """The smallest change of level that is not put down to chance. Of a large one in few values less is asked."""
     if not few_values:
         return DEVIATIONS * usual
-    return min(DEVIATIONS * usual, max(DEVIATIONS_IF_LARGE * usual, 0.7 * LARGE))
+    deviations = DEVIATIONS_IF_LASTING if has_lasted else DEVIATIONS_IF_LARGE
+    return min(DEVIATIONS * usual, max(deviations * usual, 0.7 * LARGE))
 
 
 @kernel
@@ -195,7 +197,7 @@ def find_shifts(
         noise = sd * np.sqrt(1 / (at - start) + 1 / (stop - at))
         usual = max(noise, SD_OVER_MEAN * spread * min(1.0, compared / wide) * np.sqrt(stretch))
         if (
-            size <= max(least_believed(usual, logs and short <= 8), smallest)
+            size <= max(least_believed(usual, logs and short <= 8, stop - at == wide), smallest)
             or table[ZEROS, stop - 1] - table[ZEROS, start] > 0.3 * wide
             or not is_abrupt(table, count, since, at, short, sign * size)
         ):
