@@ -27,7 +27,7 @@ from benchmarks.peers import Forecasts, peer_forecasts
 from forecomb_db import Job, backtest
 from forecomb_db.core.calendar import Calendar
 from forecomb_db.core.spans import Spans
-from forecomb_db.engine.pending import Stage
+from forecomb_db.core.stages import Stage
 from forecomb_db.job.job import load_spec
 from forecomb_db.job.plan import make_plan
 from forecomb_db.runner.in_memory import first_run

@@ -21,7 +21,7 @@ from benchmarks.measure import print_markdown
 from forecomb_db.core.arrays import Floats, stable_hash
 from forecomb_db.core.calendar import Calendar, calendar_for
 from forecomb_db.core.spans import Spans
-from forecomb_db.engine.pending import Stage
+from forecomb_db.core.stages import Stage
 from forecomb_db.job.defaults import defaults_for
 from forecomb_db.job.job import load_spec
 from forecomb_db.job.plan import make_plan

@@ -29,7 +29,7 @@ def backtest(
     from zoneinfo import ZoneInfo
 
     from forecomb_db.api import moment_of
-    from forecomb_db.engine.pending import Stage
+    from forecomb_db.core.stages import Stage
     from forecomb_db.job.job import load_spec
     from forecomb_db.job.source import ReadingSpec
     from forecomb_db.runner.replay import Replay

@@ -11,12 +11,13 @@ from forecomb_db.combiners.job_errors import JobErrors
 from forecomb_db.core.arrays import Bools, Ints
 from forecomb_db.core.panel import Panel
 from forecomb_db.core.spans import AFTER_ALL, BEFORE_ALL
+from forecomb_db.core.stages import Stage
 from forecomb_db.engine import alerts
 from forecomb_db.engine.combine import Members, combine
 from forecomb_db.engine.distribution.errors import lookback as error_lookback
 from forecomb_db.engine.forecast import forecast
 from forecomb_db.engine.learn import Learnt
-from forecomb_db.engine.pending import Due, Stage
+from forecomb_db.engine.pending import Due
 from forecomb_db.engine.publish import needs_members, publish
 from forecomb_db.engine.score import Sums, add_errors
 from forecomb_db.engine.shard import Issues, Shard

@@ -1,7 +1,6 @@
 """What is pending: one pure function of the plan, the actuals and what was last issued."""
 
 from dataclasses import dataclass
-from enum import IntEnum
 from typing import Self
 
 import numpy as np
@@ -9,17 +8,9 @@ import numpy as np
 from forecomb_db.core.arrays import Bools, Ints
 from forecomb_db.core.panel import Panel
 from forecomb_db.core.spans import AFTER_ALL, BEFORE_ALL
+from forecomb_db.core.stages import Stage
 from forecomb_db.engine.retention import origins_kept
 from forecomb_db.job.plan import Plan
-
-
-class Stage(IntEnum):
-    """The steps of a run, in order. The numbers are stored."""
-
-    FORECAST = 1
-    COMBINE = 2
-    PUBLISH = 3
-    SCORE = 4
 
 
 @dataclass(frozen=True)

@@ -49,6 +49,8 @@ class ClusterWorkers:
     def map(
         self, function: Work[Result], run: Any, batches: Sequence[Batch], shared: Any
     ) -> Iterator[tuple[Batch, Result]]:
+        if not batches:
+            return iter(())
         # A task, unlike scattered data, is rebuilt if the worker that holds it is lost.
         common = self._client.submit(_Opaque.open, _Opaque((run, shared)), pure=False)
         submit = self._client.submit

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from forecomb_db.core.calendar import Calendar
-from forecomb_db.engine.pending import Stage
+from forecomb_db.core.stages import Stage
 from forecomb_db.errors import InputError
 from forecomb_db.job.job import load_spec
 from forecomb_db.job.keywords import STANDARD_COLUMNS, as_keywords, frame_keys

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from forecomb_db.core.arrays import Floats, Ints
-from forecomb_db.engine.pending import Stage
+from forecomb_db.core.stages import Stage
 from forecomb_db.job.spec import Method, quantile_name
 from forecomb_db.runner.frame_job import FrameJob
 from forecomb_db.runner.frame_labels import Labels

@@ -12,10 +12,11 @@ from forecomb_db.core.panel import Panel
 from forecomb_db.core.progress import Progress
 from forecomb_db.core.series import each_series
 from forecomb_db.core.spans import AFTER_ALL
+from forecomb_db.core.stages import Stage
 from forecomb_db.engine.advance import JobWide, advance, job_errors
 from forecomb_db.engine.alerts import Alert
 from forecomb_db.engine.learn import Checkpoints, Learnt, learners
-from forecomb_db.engine.pending import Due, Issued, Stage, backfill_start, pending
+from forecomb_db.engine.pending import Due, Issued, backfill_start, pending
 from forecomb_db.engine.sample import job_sample, uses_job_errors
 from forecomb_db.engine.score import Sums
 from forecomb_db.engine.shard import Publication, RegressorProblem, Shard

@@ -12,20 +12,21 @@ from functools import cached_property
 
 import numpy as np
 
+from forecomb_db.combiners.job_errors import JobErrors
 from forecomb_db.core.arrays import Ints
 from forecomb_db.core.progress import Progress
 from forecomb_db.core.spans import BEFORE_ALL
+from forecomb_db.core.stages import Stage
 from forecomb_db.engine.advance import JobWide, job_errors
 from forecomb_db.engine.alerts import shares_warning
-from forecomb_db.engine.learn import learners
-from forecomb_db.engine.pending import Stage
 from forecomb_db.engine.retention import origins_kept
 from forecomb_db.engine.sample import job_sample, uses_job_errors
 from forecomb_db.errors import ForecombError
 from forecomb_db.runner.families import families_of
-from forecomb_db.runner.learn import learn_for
-from forecomb_db.runner.shard import Pass, Tally, process
-from forecomb_db.runner.workers import WorkerLost, Workers, make_batches, series_weights
+from forecomb_db.runner.learn import read_learnt, train
+from forecomb_db.runner.shard import Pass, process
+from forecomb_db.runner.tally import Tally
+from forecomb_db.runner.workers import Batch, WorkerLost, Workers, make_batches, series_weights
 from forecomb_db.store.context import Run
 from forecomb_db.store.leaderboard import total_leaderboard
 from forecomb_db.store.lock import guarded_transaction
@@ -122,9 +123,7 @@ class Passes:
             while len(series.ids):
                 progress.advance(0)
                 try:
-                    stages = self.workers.call(
-                        prepare, self.run, self._every, self._sample, series, first, last
-                    )
+                    stages = self._shared(series, first, last)
                     batches = make_batches(series.ids, self._weights(series), self.workers.count)
                     for batch, tally in self.workers.map(process, self.run, batches, stages):
                         done.add(tally)
@@ -140,6 +139,17 @@ class Passes:
             for column in STAGE_SECONDS:
                 done[column] *= (time.monotonic() - started) / (engine_seconds or 1)
             self.tally.add(done)
+
+    def _shared(self, series: Unfinished, first: Stage, last: Stage) -> Pass:
+        """Read, or train, what the shards of a pass share."""
+        run, every, workers = self.run, self._every, self.workers
+        learnt, missing = read_learnt(run, every, series.ids) if first < Stage.PUBLISH else ({}, [])
+        for batch, numbers in workers.map(train, run, [Batch(each, 1) for each in missing], every):
+            learnt[batch.content.model.name][batch.content.checkpoint] = numbers
+        errors = None
+        if first <= Stage.COMBINE <= last and uses_job_errors(run.plan):
+            errors = workers.call(_job_errors, run, every, self._sample, int(series.done_through.min()))
+        return Pass(first, last, JobWide(learnt, errors), every.ids[self._sample])
 
     def _note_lost_worker(self) -> None:
         self.workers_lost += 1
@@ -175,16 +185,9 @@ class Passes:
                 log.warning("Nothing is pruned, since a combiner of this job learns from the whole history.")
 
 
-def prepare(run: Run, every: JobSeries, sample: Ints, series: Unfinished, first: Stage, last: Stage) -> Pass:
-    """Read, or train, what the shards of a pass share."""
-    plan, learnt, errors = run.plan, {}, None
-    if first < Stage.PUBLISH:
-        learnt = {model.name: learn_for(run, model, every, series.ids) for model in learners(plan)}
-    if first <= Stage.COMBINE <= last and uses_job_errors(plan):
-        lookbacks = [spec.job_lookback(plan.horizon) for spec in plan.combiners]
-        # A new combiner is backfilled from its members' first origin, which no stamp records.
-        earliest = int(series.done_through.min())
-        origin = BEFORE_ALL if None in lookbacks else earliest - max(lookback or 0 for lookback in lookbacks)
-        ids = np.sort(every.ids[sample[every.newest[sample] >= origin]])
-        errors = job_errors(plan, read_sample(run, ids, origin))
-    return Pass(first, last, JobWide(learnt, errors), every.ids[sample])
+def _job_errors(run: Run, every: JobSeries, sample: Ints, earliest: int) -> JobErrors:
+    lookbacks = [spec.job_lookback(run.plan.horizon) for spec in run.plan.combiners]
+    # A new combiner is backfilled from its members' first origin, which no stamp records.
+    origin = BEFORE_ALL if None in lookbacks else earliest - max(lookback or 0 for lookback in lookbacks)
+    ids = np.sort(every.ids[sample[every.newest[sample] >= origin]])
+    return job_errors(run.plan, read_sample(run, ids, origin))

@@ -13,8 +13,8 @@ from forecomb_db.core.arrays import Ints, equal_rows
 from forecomb_db.core.calendar import Calendar
 from forecomb_db.core.panel import Panel
 from forecomb_db.core.spans import Spans
+from forecomb_db.core.stages import Stage
 from forecomb_db.engine.alerts import shares_warning
-from forecomb_db.engine.pending import Stage
 from forecomb_db.errors import InputError
 from forecomb_db.job.hierarchy import Hierarchy
 from forecomb_db.job.plan import Plan, make_plan, zero_run_of
@@ -167,7 +167,7 @@ def _without_hindsight(name: str, given: Externals, panel: Panel, calendar: Cale
             copied.sum(),
             name,
         )
-    return Externals(*(column[~copied] for column in given))
+    return Externals._make(column[~copied] for column in given)
 
 
 def _log_problems(parts: list[Part]) -> None:

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
@@ -12,21 +12,20 @@ from psycopg import sql
 from psycopg.types.json import Jsonb
 
 from forecomb_db.core.redaction import redact
-from forecomb_db.engine.pending import Stage
+from forecomb_db.core.stages import Stage
 from forecomb_db.errors import ForecombError
 from forecomb_db.job.spec import JobSpec
 from forecomb_db.runner.catalogue import read_job, register_plan
 from forecomb_db.runner.cleaning import register_cleaning
-from forecomb_db.runner.cluster import ClusterWorkers, require_dask
-from forecomb_db.runner.passes import Passes
 from forecomb_db.runner.pull import Pull
-from forecomb_db.runner.shard import Tally
+from forecomb_db.runner.tally import Tally
 from forecomb_db.runner.timeout import within_timeout
 from forecomb_db.runner.webhook import reporting
-from forecomb_db.runner.workers import LocalWorkers, Workers
+from forecomb_db.runner.workers import LocalWorkers
 from forecomb_db.store.connection import transaction
 from forecomb_db.store.context import Run
 from forecomb_db.store.lock import JobLock, explaining_a_lost_hold, guarded_transaction, job_lock
+from forecomb_db.store.pending import has_work
 from forecomb_db.store.upkeep import keep_up
 
 log = logging.getLogger(__name__)
@@ -96,22 +95,34 @@ class _Runner:
         # Asking for local workers overrides the job file's cluster.
         cluster = self.options.cluster or (None if self.options.workers else self.job.cluster)
         if cluster:
+            from forecomb_db.runner.cluster import ClusterWorkers, require_dask
+
             require_dask()
-        if self.options.stage in (None, "pull"):
-            with self._timed("pull"):
-                pull = Pull(self.url, self.run_id, self.job_id, self.job, now)
-                pull.run(full=self.options.full_pull)
-            self.tally.add(pull.tally)
-            self.warnings += pull.warnings
-            for warning in pull.warnings:
-                log.warning("%s", warning)
-            keep_up(self.url)
-        run = self._resolve()
-        if run is None or self.options.stage == "pull":
-            return
-        workers: Workers = ClusterWorkers(cluster, run) if cluster else LocalWorkers(self.options.workers)
-        with closing(workers):
-            Passes(run, workers, self.tally).work(*_ENGINE_STAGES[self.options.stage])
+        with closing(LocalWorkers(self.options.workers)) as local:
+            goes_on = self.options.stage != "pull"
+            if self.options.stage in (None, "pull"):
+                self._pull(now, local.start_for if goes_on and not cluster else None)
+            run = self._resolve()
+            if run is None or not goes_on:
+                return
+            first, last = _ENGINE_STAGES[self.options.stage]
+            if not has_work(run, last):
+                return
+            # Only now, since an idle run does without the engine.
+            from forecomb_db.runner.passes import Passes
+
+            with closing(ClusterWorkers(cluster, run) if cluster else local) as workers:
+                Passes(run, workers, self.tally).work(first, last)
+
+    def _pull(self, now: datetime, on_read: Callable[[int], None] | None) -> None:
+        with self._timed("pull"):
+            pull = Pull(self.url, self.run_id, self.job_id, self.job, now, on_read)
+            pull.run(full=self.options.full_pull)
+        self.tally.add(pull.tally)
+        self.warnings += pull.warnings
+        for warning in pull.warnings:
+            log.warning("%s", warning)
+        keep_up(self.url)
 
     def record(self, **columns: Any) -> None:
         columns |= self.tally

@@ -1,6 +1,5 @@
 """One shard of a run: read it once, hand it to the engine, and commit it once."""
 
-from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -8,12 +7,14 @@ import numpy as np
 
 from forecomb_db.core.arrays import Ints
 from forecomb_db.core.spans import AFTER_ALL, BEFORE_ALL
+from forecomb_db.core.stages import Stage
 from forecomb_db.engine import alerts
 from forecomb_db.engine.advance import JobWide, Result, advance, first_due, first_scored, origins_read
 from forecomb_db.engine.clean.cleaned import count_cleaned
-from forecomb_db.engine.pending import Due, Stage, pending
+from forecomb_db.engine.pending import Due, pending
 from forecomb_db.engine.score import Sums
 from forecomb_db.engine.shard import Shard
+from forecomb_db.runner.tally import Tally
 from forecomb_db.store.connection import Connection, transaction
 from forecomb_db.store.context import Run
 from forecomb_db.store.lock import guarded_transaction
@@ -26,17 +27,6 @@ from forecomb_db.store.regressors.writing import write_regressor_issues
 from forecomb_db.store.scores import write_scores
 from forecomb_db.store.seasons import read_effects, write_effects
 from forecomb_db.store.writing import IssueWriter
-
-
-class Tally(dict[str, float]):
-    """Additions to the columns of `runs`."""
-
-    def __missing__(self, column: str) -> float:
-        return 0
-
-    def add(self, other: Mapping[str, float]) -> None:
-        for column, amount in other.items():
-            self[column] += amount
 
 
 @dataclass(frozen=True)

@@ -27,8 +27,8 @@ def standings(replayed: Replayed) -> list[Standing]:
     plan, board = replayed.plan, Leaderboard()
     for part in replayed.parts:
         assert part.sums is not None
-        cells = np.nonzero(part.sums.points[Sum.N].any(axis=-1))
-        board.add(*cells, part.sums.totals(*cells))
+        series, methods, backfilled = np.nonzero(part.sums.points[Sum.N].any(axis=-1))
+        board.add(series, methods, backfilled, part.sums.totals(series, methods, backfilled))
     rows, keys = [], []
     for column, ranking in board.rankings().items():
         sums = np.sum([totals for (method, _), totals in board.totals.items() if method == column], axis=0)

@@ -13,12 +13,10 @@ from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from forecomb_db.core.arrays import Floats, Ints
 from forecomb_db.core.deadline import TimeIsUp, exit_in, on_expiry, seconds_left
 from forecomb_db.core.garbage import collect_seldom
-from forecomb_db.runner.compiling import compile_missing, load
 
 Result = TypeVar("Result")
 Work = Callable[[Any, Any, Any], Result]
@@ -27,6 +25,7 @@ SHARD_WEIGHT, SHARD_SERIES = 4000, 1000
 LIGHTEST_SHARD = 40
 WORTH_WORKERS = 1000
 """Lighter work is over before a worker has started."""
+ROWS_WORTH_WORKERS = 100_000
 # One thread each: the processes already fill the cores, and threaded sums would vary with their number.
 _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 
@@ -98,8 +97,17 @@ class LocalWorkers:
         return self._asked_for or int(cpu_count())
 
     def prepare(self, families: Sequence[str]) -> None:
+        from forecomb_db.runner.compiling import compile_missing
+
         compile_missing(families, self.count)
         self._families = families
+        if self._pool is not None:
+            self._warm_up()
+
+    def start_for(self, rows: int) -> None:
+        """Workers take a second to start, which they can do while a large pull is stored."""
+        if rows >= ROWS_WORTH_WORKERS:
+            self.expect(WORTH_WORKERS)
 
     def expect(self, weight: float) -> None:
         if self._pool is not None or (weight < WORTH_WORKERS and not self._asked_for) or self.count == 1:
@@ -113,9 +121,16 @@ class LocalWorkers:
             initargs=(os.getpid(), seconds_left()),
             env=_ONE_THREAD,
         )
-        self._started = [self._pool.submit(_warm_up, self._families) for _ in range(self.count - 1)]
+        self._warm_up()
+
+    def _warm_up(self) -> None:
+        # A worker that has died is found out when it is given a shard.
+        with suppress(BrokenExecutor):
+            self._started = [self._pool.submit(_warm_up, self._families) for _ in range(self.count - 1)]
 
     def call(self, function: Callable[..., Result], *arguments: Any) -> Result:
+        from threadpoolctl import threadpool_limits
+
         with threadpool_limits(1):
             return function(*arguments)
 
@@ -173,6 +188,7 @@ def _next(waiting: deque[Batch]) -> Batch | None:
 
 def _warm_up(families: Sequence[str]) -> None:
     import forecomb_db.runner.shard  # noqa: F401
+    from forecomb_db.runner.compiling import load
 
     load(families)
 

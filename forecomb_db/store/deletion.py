@@ -5,8 +5,6 @@ from graphlib import TopologicalSorter
 from psycopg import sql
 
 from forecomb_db.store.connection import Connection
-from forecomb_db.store.leaderboard import total_leaderboard
-from forecomb_db.store.period_sums import drop_from_period_sums
 from forecomb_db.store.queries import query
 from forecomb_db.store.schemas import SCHEMA
 
@@ -32,6 +30,10 @@ def delete_unfinished_rebuilds(connection: Connection, job_id: int) -> None:
 
 
 def delete_series(connection: Connection, job_id: int, series_id: int) -> None:
+    # Only here, since every run imports this file and an idle one does without the engine.
+    from forecomb_db.store.leaderboard import total_leaderboard
+    from forecomb_db.store.period_sums import drop_from_period_sums
+
     _delete(connection, {"series_id": "series_id = %(id)s"}, series_id)
     connection.execute("delete from series where id = %s", [series_id])
     query(connection, "forget_unused_regressor_values", job=job_id)

@@ -7,8 +7,8 @@ import numpy as np
 from forecomb_db.core.arrays import Floats, Ints, equal_rows
 from forecomb_db.core.panel import Panel
 from forecomb_db.core.spans import BEFORE_ALL
+from forecomb_db.core.stages import Stage
 from forecomb_db.core.tree import Tree
-from forecomb_db.engine.pending import Stage
 from forecomb_db.engine.reconcile.evidence import Bases
 from forecomb_db.engine.reconcile.origins import Reconciled, Record
 from forecomb_db.errors import ForecombError

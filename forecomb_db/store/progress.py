@@ -7,7 +7,8 @@ import numpy as np
 from forecomb_db.core.arrays import Bools, Ints
 from forecomb_db.core.panel import Panel
 from forecomb_db.core.spans import AFTER_ALL, BEFORE_ALL
-from forecomb_db.engine.pending import Issued, Stage
+from forecomb_db.core.stages import Stage
+from forecomb_db.engine.pending import Issued
 from forecomb_db.engine.shard import ModelState
 from forecomb_db.models.replay import Memory
 from forecomb_db.store.connection import Connection, transaction

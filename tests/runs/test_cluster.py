@@ -8,7 +8,6 @@ import pytest
 from benchmarks.dask_cluster import dask_cluster
 from forecomb_db import ForecombError, InputError
 from forecomb_db.runner import cluster
-from forecomb_db.runner import run as runner
 from forecomb_db.runner.workers import LocalWorkers
 from forecomb_db.store.connection import parse_url
 from tests.support import assert_same_numbers, file_job, monthly
@@ -50,12 +49,12 @@ def test_a_cluster_that_loses_a_worker_stores_what_a_local_run_does(dask, new_st
 
 
 def test_workers_that_cannot_reach_an_embedded_store_say_so(dask, store, tmp_path, monkeypatch):
-    def seen_from_another_machine(address, run):
-        return cluster.ClusterWorkers(
-            address, replace(run, url=f"postgresql://forecomb@/postgres?host={tmp_path}")
-        )
+    real = cluster.ClusterWorkers
 
-    monkeypatch.setattr(runner, "ClusterWorkers", seen_from_another_machine)
+    def seen_from_another_machine(address, run):
+        return real(address, replace(run, url=f"postgresql://forecomb@/postgres?host={tmp_path}"))
+
+    monkeypatch.setattr(cluster, "ClusterWorkers", seen_from_another_machine)
     with pytest.raises(InputError, match="cannot reach the store, which is embedded"):
         store.run(file_job(tmp_path, monthly()), cluster=dask[0])
 

@@ -128,7 +128,8 @@ def test_a_run_of_unchanged_files_imports_no_reader(folder, store):
 import sys
 from forecomb_db.cli import app
 app(["run", "sales.toml"], standalone_mode=False)
-sys.exit(", ".join({"pandas", "pyarrow", "sqlalchemy", "numba", "scipy"} & set(sys.modules)) or 0)
+heavy = {"pandas", "pyarrow", "sqlalchemy", "numba", "scipy", "forecomb_db.engine"}
+sys.exit(", ".join(heavy & set(sys.modules)) or 0)
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert (done.returncode, "nothing new" in done.stdout) == (0, True), done.stderr

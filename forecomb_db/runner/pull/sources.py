@@ -42,6 +42,8 @@ def pull_sources(
             assert last is not None
             pull.repeat(last)
             return
+        if pull.on_read is not None:
+            pull.on_read(spool.rows)
         # Only now, since these import Arrow, which an unchanged query does without.
         from forecomb_db.runner.pull.regressors import store_regressors
         from forecomb_db.runner.pull.totals import TotalsPull

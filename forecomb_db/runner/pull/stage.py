@@ -2,6 +2,7 @@
 
 import logging
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
@@ -23,6 +24,8 @@ class Pull:
     job_id: int
     job: JobSpec
     now: datetime
+    on_read: Callable[[int], None] | None = None
+    """Told how many rows the source gave, before they are stored."""
     tally: Counter[str] = field(default_factory=Counter)
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)

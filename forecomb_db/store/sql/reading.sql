@@ -22,6 +22,17 @@ where s.job_id = %(job)s and s.newest_origin is not null
   and ((p.changed_run, p.fingerprint) is distinct from (s.changed_run, %(fingerprint)s::bigint) or p.stage < %(stage)s)
 order by s.id
 
+-- name: has_work
+-- A series is unfinished, or was scored after the leaderboard was last totalled.
+select exists (
+    select from series s
+    left join progress p on p.series_id = s.id
+    where s.job_id = j.id and s.newest_origin is not null
+      and ((p.changed_run, p.fingerprint) is distinct from (s.changed_run, %(fingerprint)s::bigint) or p.stage < %(stage)s)
+) or exists (
+    select from series s join progress p on p.series_id = s.id where s.job_id = j.id and p.run_id > j.leaderboard_run)
+from jobs j where j.id = %(job)s
+
 -- name: series_starts
 select id, name, first_period, newest_origin, level is not null from series
 where job_id = %(job)s and newest_origin is not null
