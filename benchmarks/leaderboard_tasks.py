@@ -60,6 +60,18 @@ class Data:
     def y(self) -> Floats:
         return self.frame.y.to_numpy(float)
 
+    def take(self, series: Ints) -> "Data":
+        return Data(self.frame[np.isin(self.spans.series, series)].reset_index(drop=True))
+
+    def ahead(self, series: Ints, cutoffs: Ints, horizon: int) -> Floats:
+        """Case × step: the actuals."""
+        return self.spans.ahead(self.y, self.spans.rows(series, cutoffs), horizon)
+
+    def last_known(self, series: Ints, cutoffs: Ints) -> Ints:
+        """By case: the last period with an actual, up to the cutoff."""
+        known = np.where(np.isnan(self.y), self.spans.starts[self.spans.series], self.spans.periods)
+        return self.spans.accumulate(np.maximum, known)[self.spans.rows(series, cutoffs)]
+
     def panel(
         self,
         lasts: Ints,
@@ -117,18 +129,7 @@ class Task:
     @cached_property
     def actuals(self) -> Floats:
         """Case × step."""
-        spans = self.data.spans
-        return spans.ahead(
-            self.data.y, spans.rows(self.cases.series.to_numpy(), self.cases.cutoff.to_numpy()), self.horizon
-        )
-
-    def panel(self) -> Panel:
-        """Up to each series' last cutoff."""
-        lasts = self.cases.groupby("series").cutoff.max().reindex(range(len(self.data.names)))
-        lasts = lasts.fillna(pd.Series(self.data.spans.lasts)).to_numpy(np.int64)
-        return self.data.panel(
-            lasts, self.horizon, self.line.regressors.split(), self.line.attributes.split()
-        )
+        return self.data.ahead(self.cases.series.to_numpy(), self.cases.cutoff.to_numpy(), self.horizon)
 
     def mase(self, points: Floats) -> float:
         """Of case × step."""
