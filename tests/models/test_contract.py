@@ -10,6 +10,7 @@ from importlib.util import find_spec
 import numpy as np
 import pytest
 
+from forecomb_db.core.calendar import Calendar
 from forecomb_db.core.series import Series
 from forecomb_db.models.base import Lesson, Task
 from forecomb_db.models.drivers.boosted import Boosted
@@ -66,6 +67,12 @@ def learnt_from_ordinary_series(model):
     return model().learn(Lesson(job, len(job), 0, 6, (12,)))
 
 
+@cache
+def learnt_from_hourly_series():
+    job = [Series(str(size), -size, ordinary(size, (24, 168))) for size in range(400, 403)]
+    return Boosted().learn(Lesson(job, len(job), 0, 6, (24, 168), Calendar("hourly")))
+
+
 class TaughtPooled(Pooled):
     def forecast(self, task):
         return super().forecast(replace(task, learnt=learnt_from_ordinary_series(Pooled)))
@@ -73,7 +80,9 @@ class TaughtPooled(Pooled):
 
 class TaughtBoosted(Boosted):
     def forecast(self, task):
-        return super().forecast(replace(task, learnt=learnt_from_ordinary_series(Boosted)))
+        hourly = task.frequency == "hourly"
+        learnt = learnt_from_hourly_series() if hourly else learnt_from_ordinary_series(Boosted)
+        return super().forecast(replace(task, learnt=learnt))
 
 
 TAUGHT = {"pooled": TaughtPooled, "boosted": TaughtBoosted}

@@ -11,6 +11,7 @@ from forecomb_db.models.base import CrossSeriesModel, Forecast, Lesson, Task, Un
 class Boosted(CrossSeriesModel):
     """Gradient-boosted trees across the job's series, on regressors, holidays, attributes and the calendar."""
 
+    state_version: ClassVar[int] = 2
     fewest_observations: ClassVar[int] = 500
     longest_cycle: ClassVar[int | None] = 4
     reads_drivers: ClassVar[bool] = True

@@ -9,6 +9,7 @@ from forecomb_db.core.arrays import Bools, Floats, Ints
 
 MOST_CATEGORIES = 40
 RECENT = 26
+WIDEST_RATIO = 5.0
 TAIL = 0.02
 """The share at either end that does not count towards a regressor's range."""
 WILD_RANGES, WILD_RATIO = 4.0, 4.0
@@ -22,7 +23,7 @@ class Number:
     low: float
     high: float
     logs: bool
-    """It is positive, like a price, so its ratios count."""
+    """It keeps well above zero, like a price and unlike the wind, so its ratios count."""
     scale: float
     """Of its departures from the usual; 0 if there are none."""
     sparse: bool
@@ -41,7 +42,7 @@ class Number:
         cut = int(TAIL * len(others) + 0.9) if len(others) > 2 else 0
         low, high = min(usual, others[cut]), max(usual, others[-1 - cut])
         sparse = flag or len(others) < len(ordered) / 2
-        unscaled = cls(usual, float(low), float(high), bool(low > 0), 1.0, sparse)
+        unscaled = cls(usual, float(low), float(high), bool(0 < low > high / WIDEST_RATIO), 1.0, sparse)
         return cls(usual, unscaled.low, unscaled.high, unscaled.logs, unscaled._spread(others), sparse)
 
     def wild(self, values: Floats) -> Bools:
@@ -57,7 +58,9 @@ class Number:
     def limits(self) -> tuple[float, float]:
         """An effect is extended to here, and no further."""
         if self.logs:
-            ratio = min(max(self.high / self.low, 1.25), 2.0)
+            # A price that has hardly moved says nothing of a large move.
+            seen = self.high / self.low
+            ratio = min(max(seen, min(seen**4, 1.25)), 2.0)
             return self.low / ratio, self.high * ratio
         return self.low - (self.high - self.low), self.high + (self.high - self.low)
 

@@ -14,7 +14,7 @@ WANDERINGS = (0.05, 0.005, 0.5)
 """The variances tried for a step of the level. The first is the likeliest."""
 COUNT_WANDERING = 0.002
 ROUNDS, COUNT_ROUNDS = 2, 5
-HUBER = 2.0
+HUBER = 1.5
 STEP_TAILS = 8.0
 ADDING_NEEDS = 3.0
 """In logarithms of the evidence. Effects that multiply are the safer guess, as they keep pace with growth."""

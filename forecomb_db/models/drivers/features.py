@@ -15,6 +15,9 @@ ALIKE = 26
 """How many earlier periods at the same point of the cycle are looked at."""
 DISCOUNT = 0.85
 OWN, PER_REGRESSOR = 21, 5
+LAST_YEAR = 19
+"""The feature that holds last year's value, grown as the series has since."""
+LIKELY_RECURRENCE, CYCLES_OF_DOUBT = 0.4, 8
 
 
 @kernel
@@ -126,3 +129,18 @@ def describe(
             - (value_at(z, target - year - cycle, origin) + value_at(z, target - year + cycle, origin)) / 2
         )
     return bases
+
+
+@kernel
+def yearly_recurrence(z: Floats, sums: Floats, cycle: int, year: int) -> Floats:
+    """By origin: how much of a departure from the recent level has come back a year later."""
+    departures, shares = np.empty(len(z)), np.empty(len(z))
+    products = squares = count = 0.0
+    doubt = CYCLES_OF_DOUBT * cycle
+    for t in range(len(z)):
+        departures[t] = mean_of(sums, t + 1 - cycle, t) - mean_of(sums, t + 1 - 14 * cycle, t - cycle)
+        if t >= year and not np.isnan(departures[t] + departures[t - year]):
+            products, count = products + departures[t] * departures[t - year], count + 1
+            squares += (departures[t] ** 2 + departures[t - year] ** 2) / 2
+        shares[t] = (count * products / (squares + 1e-12) + LIKELY_RECURRENCE * doubt) / (count + doubt)
+    return shares

@@ -10,7 +10,7 @@ SPANS = np.array([0.0, 0.4, 1.0, 4.0, 13.0, 52.0])
 SEASON_GAINS = np.array([1.0, 0.3, 0.1])
 MIDDLE = 3
 FEATURES = len(SPANS) + len(SEASON_GAINS) + 1
-CAUTION = 10.0
+CAUTION = 3.0
 """How many independent cases the prior mixture counts as."""
 MOST_ORIGINS = 3000
 

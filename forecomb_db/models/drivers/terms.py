@@ -88,10 +88,17 @@ def _calendar(dates: Dates, yearly: bool) -> Iterator[Term]:
         yield Term(CALENDAR, 0.05, 6, dates.days_of_month, basis=_waves(31, 3, 1.0))
     if not yearly:
         return
+    if not calendar.within_day:
+        yield Term(CALENDAR, 10.0, 1, values=(dates.periods / year)[:, None])
     if year <= 13:
         yield Term(CALENDAR, 3.0, round(year), dates.periods % round(year))
         return
-    yield Term(CALENDAR, 0.5, 2 * 6, dates.days_of_year, basis=_waves(365, 6, 1.0))
+    if calendar.within_day:
+        # The shape of the day follows the daylight.
+        for wave in _waves(365, 1, 1.0).T:
+            yield Term(CALENDAR, 0.5, 24, dates.hours, wave[dates.days_of_year])
+    else:
+        yield Term(CALENDAR, 0.5, 2 * 6, dates.days_of_year, basis=_waves(365, 6, 1.0))
     if dates.by_day:
         if not calendar.within_day:
             yield Term(CALENDAR, 0.05, 53, dates.days_of_year, basis=_knots(53), peaked=True)

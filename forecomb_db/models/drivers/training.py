@@ -1,7 +1,7 @@
 """Train the boosted model on cases drawn from a job's series, and apply it."""
 
 from collections import Counter
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from itertools import islice
 from math import ceil
 
@@ -14,6 +14,7 @@ from forecomb_db.models.drivers.cases import Cases, Codebook, commonest, parts_o
 from forecomb_db.models.drivers.closures import NO_RULES, any_of, closed_by, find_closures
 from forecomb_db.models.drivers.coding import Number, categories_of
 from forecomb_db.models.drivers.inputs import Drivers
+from forecomb_db.models.drivers.kin import shared_slopes
 from forecomb_db.models.pooled.boosting import grow
 from forecomb_db.models.pooled.trees import predict
 
@@ -37,26 +38,33 @@ def trained(lesson: Lesson) -> Floats:
     rules = {name: find_closures(drivers) for name, drivers in sample.items()}
     codebook = _codebook(list(sample.values()), list(rules.values()))
     share = min(CASES_PER_VALUE, MOST_CASES / sum(drivers.size for drivers in sample.values()))
-    parts = []
+    closed = {name: any_of(closed_by(drivers, rules[name]), drivers.size) for name, drivers in sample.items()}
+    evidence = [Cases(drivers, codebook, closed[name], 0).evidence for name, drivers in sample.items()]
+    groups = np.array([codebook.groups(drivers.attributes) for drivers in sample.values()])
+    codebook, parts = (
+        replace(codebook, slopes=shared_slopes(evidence, groups, codebook.group_count).ravel()),
+        [],
+    )
     for name, drivers in sample.items():
-        cases = Cases(
-            drivers, codebook, any_of(closed_by(drivers, rules[name]), drivers.size), lesson.horizon
-        )
+        cases = Cases(drivers, codebook, closed[name], lesson.horizon)
         random = np.random.default_rng(stable_hash(name, lesson.checkpoint))
         usable = np.flatnonzero(~np.isnan(cases.z))[1:]
         if len(usable):
-            targets = np.resize(random.permutation(usable), ceil(share * len(usable)))
+            # Later periods are drawn more often: they are more like the future, and have last year to go by.
+            places = np.sqrt(random.random(ceil(share * len(usable))))
+            targets = usable[(places * len(usable)).astype(np.int64)]
             steps = random.integers(1, np.minimum(lesson.horizon, targets) + 1)
             rows, bases = cases.rows(targets - steps, steps)
-            parts.append((rows, cases.z[targets] - bases))
+            departures = cases.z[targets] - bases
+            kept = np.abs(departures) < LARGEST_DEPARTURE
+            parts.append((rows[kept], departures[kept]))
     if not parts:
         return np.empty(0)
     rows, departures = map(np.concatenate, zip(*parts, strict=True))
-    kept = np.abs(departures) < LARGEST_DEPARTURE
-    if kept.sum() < FEWEST_CASES:
+    if len(rows) < FEWEST_CASES:
         return np.empty(0)
     trees = min(max(FEWEST_TREES, len(rows) // CASES_PER_TREE), MOST_TREES)
-    return pack([codebook.packed(), grow(rows[kept], departures[kept], trees)])
+    return pack([codebook.packed(), grow(rows, departures, trees)])
 
 
 def predicted(learnt: Floats, drivers: Drivers) -> Floats:
@@ -73,7 +81,7 @@ def predicted(learnt: Floats, drivers: Drivers) -> Floats:
 
 
 def _periods_read(calendar: Calendar) -> int:
-    return max(round((1.1 if calendar.within_day else YEARS) * calendar.periods_a_year), 120)
+    return max(round(YEARS * calendar.periods_a_year), 120)
 
 
 def _codebook(sample: list[Drivers], rules: list[Floats]) -> Codebook:
@@ -86,7 +94,7 @@ def _codebook(sample: list[Drivers], rules: list[Floats]) -> Codebook:
     holidays = commonest(np.concatenate([drivers.holiday_codes for drivers in sample]))
     found = Counter((key, value) for own in rules for key, value in own.tolist() if key >= 0)
     shared = [rule for rule in sorted(found) if _closes(sample, int(rule[0]), rule[1])]
-    return Codebook(regressors, attributes, holidays, np.array(shared) if shared else NO_RULES)
+    return Codebook(regressors, attributes, holidays, np.array(shared) if shared else NO_RULES, np.empty(0))
 
 
 def _closes(sample: list[Drivers], column: int, value: float) -> bool:
