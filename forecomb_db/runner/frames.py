@@ -28,6 +28,8 @@ def backtest(
     min_train: int | None = None,
     backfill: int | Literal["all"] | None = None,
     *,
+    frequency: str | None = None,
+    season: float | list[float] | None = None,
     workers: int | None = None,
     **keys: Any,
 ) -> Any:
@@ -38,7 +40,8 @@ def backtest(
     has NaN. With `quantiles`, those of the published method follow, as `q10`, `q20` and so on.
     """
     given = {"models": models, "combiners": combiners, "min_train": min_train, "backfill": backfill}
-    job = FrameJob.of(df, keys | given | {"horizon": horizon}, {"timezone": "UTC"})
+    given |= {"horizon": horizon, "frequency": frequency, "season": season}
+    job = FrameJob.of(df, keys | given, {"timezone": "UTC"})
     with_quantiles = "quantiles" in job.spec.combine.model_fields_set
     labels = job.replay(Stage.PUBLISH if with_quantiles else Stage.COMBINE, workers)
     replayed = labels.replayed

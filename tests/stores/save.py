@@ -1,4 +1,4 @@
-"""Save a small store of the current format, for later releases to open: `python -m tests.stores.save`.
+"""Save a small store and the public interface, for later releases to keep: `python -m tests.stores.save`.
 
 Run it once, when a format is first released. Never save a released format again.
 """
@@ -15,6 +15,7 @@ from forecomb_db.store.backup import back_up
 from forecomb_db.store.embedded import EmbeddedServer
 from forecomb_db.store.migrate import FORMAT
 from tests.conftest import temporary_home
+from tests.stores.interface import interface
 from tests.support import file_job, frame, monthly, sql
 
 FOLDER = Path(__file__).parent
@@ -74,6 +75,7 @@ def main():
         back_up(server.url, FOLDER / f"format_{FORMAT}.zip")
         views = sql(server.url, "select viewname from pg_views where schemaname = 'forecomb'")
         saved = {view: view_rows(server.url, view) for (view,) in views}
+    (FOLDER / f"interface_{FORMAT}.txt").write_text("\n".join(sorted(interface())) + "\n")
     (FOLDER / f"format_{FORMAT}_views.json.gz").write_bytes(
         gzip.compress(json.dumps(saved).encode(), mtime=0)
     )

@@ -9,6 +9,7 @@ import pytest
 from forecomb_db import Store
 from forecomb_db.store.backup import restore
 from forecomb_db.store.migrate import FORMAT
+from tests.stores.interface import interface
 from tests.stores.save import FOLDER, pooled_job, sales_job, view_rows
 from tests.support import sql
 
@@ -25,6 +26,12 @@ def issued_rows(url):
 
 def test_every_earlier_format_has_a_saved_store():
     assert {f"format_{number:04}" for number in range(1, int(FORMAT))} <= set(SAVED)
+
+
+@pytest.mark.parametrize("name", SAVED)
+def test_no_released_command_key_or_argument_has_gone(name):
+    released = set((FOLDER / f"interface_{name[-4:]}.txt").read_text().splitlines())
+    assert released and released - interface() == set()
 
 
 @pytest.mark.parametrize("name", SAVED)
