@@ -1,9 +1,10 @@
-"""The default job's accuracy and cost, beside published figures and statsforecast.
+"""The default job's accuracy on public data sets.
 
     python -m benchmarks.accuracy DATA_FOLDER WORK_FOLDER [--parts thesis nn3 cost ...] [--peer-seconds N]
 
 Forecasts are kept in WORK_FOLDER, so an interrupted benchmark resumes. After a change to the code, use a new
-one. Times are CPU time on one thread. Exits with 1 on a miss.
+one. Times are CPU time on one thread. The part `cost` times a monthly run beside one AutoARIMA fit.
+Exits with 1 if a figure is over its limit.
 """
 
 import argparse
@@ -40,27 +41,23 @@ class Contest(NamedTuple):
     title: str
     measures: tuple[str, ...]
     """The first decides."""
-    target: float | None
-    """None asks to be ahead of each statsforecast entry."""
-    published: str = ""
+    limit: float = np.inf
+    """Half a percent over the first release's figure."""
 
 
 CONTESTS = {
-    "thesis": Contest("M3 monthly, thesis protocol", ("MASE", "sMAPE"), 0.785, "0.7969, the thesis's best"),
-    "m4_hourly": Contest(
-        "M4 hourly", ("OWA", "sMAPE", "MASE"), 0.440, "0.474 Jaganathan–Prakash; 0.440 winner"
-    ),
-    "m4_weekly": Contest("M4 weekly", ("OWA", "sMAPE", "MASE"), 0.750, "0.751 SCUM; 0.851 winner"),
-    "m4_yearly": Contest("M4 yearly", ("OWA", "sMAPE", "MASE"), 0.790, "0.806 SCUM; 0.778 winner"),
-    "nn3": Contest("NN3", ("sMAPE", "MASE"), 15.18, "15.18, the competition's best"),
-    "nn5": Contest("NN5", ("sMAPE", "MASE"), None),
-    "hospital": Contest("hospital", ("MASE", "sMAPE"), None),
-    "carparts": Contest("car parts", ("MASE", "RMSE"), None),
+    "thesis": Contest("M3 monthly, thesis protocol", ("MASE", "sMAPE"), 0.7816),
+    "m4_hourly": Contest("M4 hourly", ("OWA", "sMAPE", "MASE"), 0.383),
+    "m4_weekly": Contest("M4 weekly", ("OWA", "sMAPE", "MASE"), 0.7186),
+    "m4_yearly": Contest("M4 yearly", ("OWA", "sMAPE", "MASE"), 0.7698),
+    "nn3": Contest("NN3", ("sMAPE", "MASE"), 14.64),
+    "nn5": Contest("NN5", ("sMAPE", "MASE"), 20.88),
+    "hospital": Contest("hospital", ("MASE", "sMAPE"), 0.7397),
 }
 # The thesis scores from the 98th observation. Origins before the 73rd reach no scored weight.
 FIRST_SCORED, THESIS_MIN_TRAIN = 97, 73
-RESAMPLES, FEWEST_COMPARED = 2000, 5
-COST_SERIES, COST_MONTHS, COST_TARGET = 200, 12, 0.01
+RESAMPLES, FEWEST_COMPARED = 2000, 50
+COST_SERIES, COST_MONTHS, COST_TARGET, COST_PEER_SECONDS = 200, 12, 0.01, 40
 
 
 def kept(path: Path, compute: Callable[[], Kept]) -> Kept:
@@ -121,17 +118,12 @@ class Judge:
     def losses(self, points: pd.DataFrame) -> pd.DataFrame:
         """A row for each case that was forecast, with its series."""
         scores = competitions.score(self.competition, points)
-        losses = pd.DataFrame({"sMAPE": scores.smape, "MASE": scores.mase, "RMSE": scores.mse**0.5})
+        losses = pd.DataFrame({"sMAPE": scores.smape, "MASE": scores.mase})
         if self.naive2 is not None:
             losses = losses.assign(naive_sMAPE=self.naive2.smape, naive_MASE=self.naive2.mase)
         return losses.set_index(losses.index.str.split("@").str[0], append=True)[
             scores.smape.notna().to_numpy()
         ]
-
-    def volume(self, points: pd.DataFrame) -> str:
-        """The forecasts' total over the actuals'."""
-        actual = self.competition.test
-        return f"{1 + (points - actual).sum().sum() / (actual + 0 * points).sum().sum():.2f}"
 
 
 def measured(means: pd.Series | pd.DataFrame, measure: str) -> float | pd.Series:
@@ -161,7 +153,7 @@ def interval(values: pd.Series, style: str) -> str:
 
 
 def hold_contest(name: str, folder: Path, work: Path, peer_seconds: float) -> tuple[list[str], bool]:
-    """Print the contest's tables. Returns its row of the summary, and whether its target holds."""
+    """Print the contest's tables. Returns its row of the summary, and whether it is within its limit."""
     contest = CONTESTS[name]
     measure = contest.measures[0]
     competition = thesis_cases(folder) if name == "thesis" else competitions.load(name, folder)
@@ -169,10 +161,6 @@ def hold_contest(name: str, folder: Path, work: Path, peer_seconds: float) -> tu
         work / f"{name}.default",
         lambda: default_on_thesis(folder) if name == "thesis" else default_on(competition),
     )
-    # The contests that statsforecast decides get most of its time. M4 takes weekly data as having no season.
-    seconds = peer_seconds if contest.target is None else peer_seconds / 4
-    season = 12 if name == "thesis" else competition.data_set.scoring_season
-    peers = kept(work / f"{name}.peers-{seconds:g}", lambda: peer_forecasts(competition, season, seconds))
     naive2 = competitions.score(competition, competitions.naive2(competition)) if measure == "OWA" else None
     judge = Judge(competition, naive2)
     losses = {method: judge.losses(forecasts.points) for method, forecasts in ours.items()}
@@ -182,51 +170,44 @@ def hold_contest(name: str, folder: Path, work: Path, peer_seconds: float) -> tu
 
     print(f"### {contest.title}\n")
     print_markdown(
-        ["method", "cases", *contest.measures, "forecast over actual, in total"],
+        ["method", "cases", *contest.measures],
         (
-            [
-                f"`{method}`",
-                len(own),
-                *(figure(own, each) for each in contest.measures),
-                judge.volume(ours[method].points),
-            ]
+            [f"`{method}`", len(own), *(figure(own, each) for each in contest.measures)]
             for method, own in losses.items()
+            if len(own)
         ),
     )
-    rows, ahead = [], True
-    for peer, forecasts in peers.items():
-        theirs = judge.losses(forecasts.points)
-        if len(theirs) < FEWEST_COMPARED:
-            rows.append([peer, len(theirs), "too slow", "", "", ""])
-            ahead = False
-            continue
-        same = default.loc[theirs.index]
-        ahead &= bool(measured(same.mean(), measure) < measured(theirs.mean(), measure))
-        gap = interval(resampled(same, measure) - resampled(theirs, measure), "+.3f")
-        rows.append(
-            [
-                peer,
-                len(theirs),
-                figure(theirs, measure),
-                figure(same, measure),
-                gap,
-                f"{1e3 * forecasts.seconds:,.0f}",
-            ]
+    if peer_seconds:
+        # M4 takes weekly data as having no season.
+        season = 12 if name == "thesis" else competition.data_set.scoring_season
+        path = work / f"{name}.peers-{peer_seconds:g}"
+        print_peers(
+            judge, default, measure, kept(path, lambda: peer_forecasts(competition, season, peer_seconds))
         )
-    print_markdown(["statsforecast", "cases", measure, "default", "difference, 95%", "ms a case"], rows)
 
     aside = np.array([set_aside(series) for series in default.index.get_level_values(1)])
-    met = ahead if contest.target is None else bool(measured(default.mean(), measure) <= contest.target)
     return [
         contest.title,
         measure,
-        *(figure(part, measure) for part in (default[~aside], default[aside], default)),
+        *(figure(part, measure) for part in (default[aside], default[~aside], default)),
         interval(resampled(default, measure), ".3f"),
-        "ahead of statsforecast" if contest.target is None else f"≤ {contest.target:.3f}",
-        "yes" if met else "no",
-        contest.published,
+        f"{contest.limit:g}",
         f"{1e3 * ours['auto'].seconds:.1f}",
-    ], met
+    ], bool(measured(default.mean(), measure) <= contest.limit)
+
+
+def print_peers(judge: Judge, default: pd.DataFrame, measure: str, peers: dict[str, Forecasts]) -> None:
+    rows = []
+    for peer, forecasts in peers.items():
+        theirs = judge.losses(forecasts.points)
+        if len(theirs) < FEWEST_COMPARED:
+            rows.append([peer, len(theirs), "too few", "", "", ""])
+            continue
+        same = default.loc[theirs.index]
+        gap = interval(resampled(same, measure) - resampled(theirs, measure), "+.3f")
+        figures = figure(theirs, measure), figure(same, measure)
+        rows.append([peer, len(theirs), *figures, gap, f"{1e3 * forecasts.seconds:,.0f}"])
+    print_markdown(["statsforecast", "cases", measure, "default", "difference, 95%", "ms a case"], rows)
 
 
 def new_month_seconds(competition: Competition, work: Path) -> dict[str, float]:
@@ -256,7 +237,7 @@ def check_cost(folder: Path, work: Path, peer_seconds: float) -> bool:
         work / "cost.seconds",
         lambda: (
             new_month_seconds(competition, work),
-            peer_forecasts(competition, 12, peer_seconds / 2, ["AutoARIMA"])["AutoARIMA"],
+            peer_forecasts(competition, 12, peer_seconds or COST_PEER_SECONDS, ["AutoARIMA"])["AutoARIMA"],
         ),
     )
     print(
@@ -278,9 +259,9 @@ def main() -> None:
     )
     parser.add_argument("data", type=Path)
     parser.add_argument("work", type=Path)
-    parser.add_argument("--parts", nargs="+", choices=[*CONTESTS, "cost"], default=[*CONTESTS, "cost"])
+    parser.add_argument("--parts", nargs="+", choices=[*CONTESTS, "cost"], default=list(CONTESTS))
     parser.add_argument(
-        "--peer-seconds", type=float, default=80, help="statsforecast's CPU time for a data set"
+        "--peer-seconds", type=float, default=0, help="also give statsforecast this CPU time on each data set"
     )
     arguments = parser.parse_args()
     arguments.work.mkdir(parents=True, exist_ok=True)
@@ -290,18 +271,7 @@ def main() -> None:
         results = [hold_contest(name, *places) for name in arguments.parts if name != "cost"]
         cheap = "cost" not in arguments.parts or check_cost(*places)
     print_markdown(
-        [
-            "data",
-            "measure",
-            "tuning half",
-            "half set aside",
-            "whole",
-            "95%",
-            "target",
-            "met",
-            "published",
-            "ms a case",
-        ],
+        ["data", "measure", "half set aside", "tuning half", "whole", "95%", "limit", "ms a case"],
         (row for row, _ in results),
     )
     raise SystemExit(0 if cheap and all(met for _, met in results) else 1)

@@ -47,7 +47,7 @@ _PARTS = {
     "name": r"(?P<name>[a-z]{3,10})",
     "q": r"(?P<quarter>[1-4])",
     "Q": r"(?:q|t|k|qtr|quarter|quartal) ?",
-    "w": r"(?:w|wk|kw|week) ?(?P<week>\d\d?)",
+    "w": r"(?:w|wk|kw|cw|week) ?(?P<week>\d\d?)",
     "_": _GAP,
     "s": _SEPARATOR,
 }

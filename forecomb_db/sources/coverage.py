@@ -15,6 +15,8 @@ from forecomb_db.sources.slots import Slots
 ALWAYS = 2**40
 SHORT_FIRST_PERIOD = 0.2
 """The share of a first period that must be missing for it to be left out."""
+LAST_DAYS = 4
+"""A month's last working day is within so many days of the next month."""
 DENSE_SLOTS = 28
 """How many rows in a row make it plain that a series has one in every slot."""
 
@@ -51,6 +53,8 @@ def coverage_of(
     first, still_open = -ALWAYS, ALWAYS
     if now is not None:
         still_open = _first_unended(spool, job, calendar, now - timedelta(seconds=settle))
+    if job.source.lookback is None and job.source.updated_at is None:
+        still_open = min(still_open, _to_date(spool, calendar, still_open))
     slots = None if job.source.duplicates == "refuse" else Slots.of(spool.distinct_times(calendar), calendar)
     if slots is None:
         return Coverage(first, np.minimum(everything, still_open))
@@ -91,6 +95,30 @@ def _first_unended(spool: Spool, job: JobSpec, calendar: Calendar, moment: datet
             '"start"'
         )
     return still_open
+
+
+def _to_date(spool: Spool, calendar: Calendar, still_open: int) -> int:
+    """The newest period, if its row is dated within it and all others by their last days; else `ALWAYS`."""
+    if not calendar.months or not len(times := _one_date_each(spool, calendar)):
+        return ALWAYS
+    periods = calendar.periods(times)
+    days_left = (calendar.starts(periods + 1) - times) // np.timedelta64(1, "D")
+    if days_left[:-1].max() > LAST_DAYS or days_left[-1] <= 2 * LAST_DAYS or periods[-1] >= still_open:
+        return ALWAYS
+    spool.warnings.add(
+        f"{spool.reading.place}: its rows are dated by their periods' last days, but the newest is "
+        f"{times[-1].astype('datetime64[D]')}. That period is held back until it is covered. "
+        '`settle = "off"` takes it as it is'
+    )
+    return int(periods[-1])
+
+
+def _one_date_each(spool: Spool, calendar: Calendar) -> Times:
+    """The source's dates, if it has several periods with one each and the newest is not a month's first."""
+    if spool.latest == spool.latest.astype("datetime64[M]"):
+        return np.empty(0, "datetime64[s]")
+    times = spool.distinct_times(calendar)
+    return times if len(np.unique(calendar.periods(times))) == len(times) > 3 else times[:0]
 
 
 def _dates_in(spool: Spool, calendar: Calendar, period: int) -> Times:

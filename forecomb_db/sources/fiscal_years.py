@@ -11,7 +11,7 @@ from forecomb_db.core.frequencies import FISCAL, MONTH_NAMES
 from forecomb_db.errors import InputError
 from forecomb_db.sources.calendar_words import plain_letters, undecorated
 from forecomb_db.sources.table import shown
-from forecomb_db.sources.year_labels import Label, Unit, column_labels, first_month, year_label
+from forecomb_db.sources.year_labels import WEEK_FIRST, Label, Unit, column_labels, first_month, year_label
 
 _FREQUENCIES = {
     "year": "yearly",
@@ -23,7 +23,7 @@ _FREQUENCIES = {
 }
 _FISCAL_NAME = re.compile(r"fiscal|financial|(?<![a-z])(?:fy|gj|fisc)|geschaftsjahr")
 _FISCAL_YEAR_NAME = re.compile(r"(?:fiscal|financial)[ _]?y|(?<![a-z])(?:fy|gj)(?![a-z])|geschaftsjahr")
-_WEEK_NAME = re.compile(r"week|woche|semaine|semana|(?<![a-z])(?:wk|kw|yrwk)(?![a-z])|yyww")
+_WEEK_NAME = re.compile(r"week|woche|semaine|semana|(?<![a-z])(?:wk|kw|cw|yrwk)(?![a-z])|yyww")
 _QUARTER_NAME = re.compile(r"quarter|quartal|qtr|yyyyq")
 _ISO_WEEK = re.compile(r"\d{4}-W\d\d")
 
@@ -95,9 +95,8 @@ class YearLabels:
 
     def _expected(self, name: str, texts: Sequence[str]) -> Unit | None:
         # Under "week", 45382 is still Excel's number for a date.
-        if (self.weekly or self.frequency == "weekly" or _WEEK_NAME.search(name)) and undecorated(
-            texts[0]
-        ) < "30":
+        is_serial = undecorated(texts[0]) >= "30" and not WEEK_FIRST.fullmatch(texts[0])
+        if (self.weekly or self.frequency == "weekly" or _WEEK_NAME.search(name)) and not is_serial:
             return "week"
         return "quarter" if _QUARTER_NAME.search(name) else None
 

@@ -1,5 +1,6 @@
 """Finds the table in a grid of cells: its header, below any titles, and its rows, above any footnotes."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,8 @@ from forecomb_db.sources.year_labels import is_year_label
 
 _HEAD_ROWS, _HEAD_COLUMNS = 120, 60
 _TIMES = PERIODS | {Kind.PART_OF_YEAR}
+_STEPS = {1, 48, 49, 89}
+"""From one period's number to the next, also from 202053, 202352 or 202312 into the new year."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,12 @@ class Found:
 def period_headings(headings: list[str]) -> list[int]:
     """The columns that are headed by periods, or by the months of a year, if there are several."""
     kinds = [cell_kind(heading) for heading in headings]
+    if any(re.fullmatch(r"(?i)k?w ?10", name) for name in headings):
+        # Alone, W1 may be a warehouse. Beside W10 it is a week.
+        kinds = [
+            Kind.PART_OF_YEAR if re.fullmatch(r"(?i)k?w ?\d", name) else kind
+            for name, kind in zip(headings, kinds, strict=True)
+        ]
     for kind in (Kind.PERIOD, Kind.PART_OF_YEAR, Kind.NUMERIC_PERIOD):
         found = [at for at, own in enumerate(kinds) if own is kind]
         if len(found) >= 2:
@@ -188,7 +197,7 @@ class _Head:
             return False
         if not any(across & self._where(other, NUMBERS) for other in below):
             return spec.layout == "periods_in_columns"
-        kind, labelled = self.kinds[row][min(across)], is_year_label(self.cells[row][min(across)])
+        kind, labelled = self.kinds[row][max(across)], is_year_label(self.cells[row][min(across)])
         if (kind is Kind.PERIOD and not labelled) or spec.layout == "periods_in_columns":
             return True
         periods = [
@@ -201,8 +210,7 @@ class _Head:
         # Years look like values, so they must also rise or fall in step, and have no header above them.
         texts = [self.cells[row][at] for at in sorted(across)]
         steps = set(np.diff([int(text) for text in texts])) if all(map(str.isdigit, texts)) else {0}
-        in_step = (
-            steps <= {1, 89} or steps <= {-1, -89} or (len(texts) > 3 and 0 < min(steps) <= max(steps) <= 31)
-        )
+        in_step = steps <= _STEPS or {-step for step in steps} <= _STEPS
+        in_step |= len(texts) > 3 and 0 < min(steps) <= max(steps) <= 31
         headed = row > 0 and len({self.cells[row - 1][at] for at in across} - {""}) == len(across)
         return in_step and not headed

@@ -139,7 +139,7 @@ def _periods_across(table: Table, converter: Converter, skipped: list[int]) -> B
     roles.values = across
     beside = range(across[0]) or range(across[-1] + 1, len(headings))
     free = [at for at in beside if at not in roles.taken()]
-    needs_year = cell_kind(headings[across[0]]) is Kind.PART_OF_YEAR
+    needs_year = cell_kind(headings[across[-1]]) is Kind.PART_OF_YEAR
     if not needs_year:
         roles.period = []
     elif not roles.period:

@@ -12,7 +12,7 @@ _DOCUMENT = (
 _NUMBER = "(?:id|no|nr|num|number|nummer|key|ref|code|uuid)"
 _NAMED = re.compile(rf"{_DOCUMENT}(?:line|item)?{_NUMBER}?|(?:sale|po|so){_NUMBER}|{_NUMBER}{_DOCUMENT}")
 _LINE = re.compile(rf"(?:{_DOCUMENT})?(?:line|pos|position)(?:item)?{_NUMBER}?")
-FEWEST_ORDERS = 8
+FEWEST_ORDERS, MOST_TIMES = 8, 10
 
 
 def _letters(column: Column) -> str:
@@ -38,6 +38,8 @@ def numbers_orders(column: Column, period: Column) -> bool:
     values = len(group_rows([column], rows)[0])
     if values < (2 if named_as_order(column) else FEWEST_ORDERS):
         return False
-    if len(group_rows([period], rows)[0]) < 3 and not named_as_order(column):
-        return False
-    return len(group_rows([column, period], rows)[0]) <= 1.1 * values
+    periods, each = len(group_rows([period], rows)[0]), len(group_rows([column, period], rows)[0]) / values
+    if not named_as_order(column):
+        return periods >= 3 and each <= 1.1
+    # The lines of one order may each have their own time.
+    return each <= 1.1 or (values >= FEWEST_ORDERS and each <= min(MOST_TIMES, periods / 20))

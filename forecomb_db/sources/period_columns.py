@@ -11,25 +11,30 @@ from forecomb_db.sources.arrow import from_numpy, from_texts
 from forecomb_db.sources.calendar_words import plain_letters, says_ending
 from forecomb_db.sources.kinds import NUMBERS, Kind, column_kind, holds_year_labels, sample
 from forecomb_db.sources.table import Column, NoTableError, Table, group_rows, names
-from forecomb_db.sources.year_labels import year_label
+from forecomb_db.sources.year_labels import WEEK_FIRST, year_label
 
 _CALENDAR_NAMES = {
     "year": "year yr yyyy fy fiscalyear jahr annee an ano anno jaar",
     "month": "month mon mm monat mois mes mese maand",
     "quarter": "quarter qtr quartal trimestre kwartaal",
     "half": "half halfyear semester halbjahr",
-    "week": "week wk weeknum weekno weeknumber isoweek yearweek yyyyww yrwk woche kw semaine semana settimana",
+    "week": "week wk weeknum weekno weeknumber isoweek yearweek calweek yyyyww yrwk "
+    "woche kalenderwoche kw cw semaine semana settimana",
     "day": "day dd tag jour dia giorno dag",
     "date": "period ds date datum data fecha periode periodo time timestamp datetime when yearmonth yyyymm",
 }
 _CALENDAR_PARTS = {name: part for part, names in _CALENDAR_NAMES.items() for name in names.split()}
 _PERIOD_NUMBER = re.compile(r"(?:(?:.*[ _])?periode?|fiscal[ _]?(?:month|period))(?:[ _](?:no|num|number))?")
+_WITHIN = re.compile(
+    r"(week|month|quarter)(?:[ _]?(?:no|num|number))?[ _]?(?:of|in)[ _]?year$|(day)[ _]?(?:of|in)[ _]?month$"
+)
 _MARKED_NUMBER = re.compile(r"(?:p|period|h|s|w|wk|week|fw|fq|fm) ?\d\d?")
 
 
 def calendar_part(name: str) -> str | None:
     """The part of a date that a column's name suggests: "Jahr" and "order_year" are years."""
-    words = re.split(r"[ _]", re.sub(r"[ _](?:no|num|number|id|key)$", "", plain_letters(name)))
+    name = _WITHIN.sub(r"\1\2", plain_letters(name))
+    words = re.split(r"[ _]", re.sub(r"[ _](?:no|num|number|id|key)$", "", name))
     return None if "per" in words else _CALENDAR_PARTS.get(words[-1])
 
 
@@ -115,6 +120,7 @@ class PeriodFinder:
         named = [at for at in self._free(*NUMBERS, Kind.CODE) if self._part(at) == "year"]
         # Under "week", even 2409 or 20249 is a year and a week.
         weeks = [at for at in self._free(Kind.NUMBER) if self._part(at) == "week" and self._is_long(at)]
+        weeks += [at for at in self._free(*Kind) if self._part(at) == "week" and self._has_week_first(at)]
         ends = [at for at in numeric if says_ending(self.table.columns[at].name, "") and self._is_serial(at)]
         named = [at for at in numeric if self._part(at) not in (None, "year")] or named or weeks or ends
         years = named or [at for at in numeric if not self._is_serial(at)]
@@ -151,6 +157,10 @@ class PeriodFinder:
 
     def _is_long(self, at: int) -> bool:
         return all(cell.isdigit() and 4 <= len(cell) <= 6 for cell in sample(self.table.columns[at], 12))
+
+    def _has_week_first(self, at: int) -> bool:
+        cells = sample(self.table.columns[at], 12)
+        return bool(cells) and all(map(WEEK_FIRST.fullmatch, cells))
 
     def _is_fiscal_year(self, at: int) -> bool:
         """Whether it holds only years, written as FY24 or 2023/24."""

@@ -18,7 +18,7 @@ _UNIT_MARKS: dict[Unit, str] = {
     "quarter": "fq q qtr quarter t",
     "period": "p per period fm fp",
     "month": "m",
-    "week": "w wk fw kw week",
+    "week": "w wk fw kw cw week",
 }
 _MARKS = {mark: unit for unit, marks in _UNIT_MARKS.items() for mark in marks.split()}
 _FISCAL = r"(?:fye?|f\.y\.|fiscal(?: year)?|financial year|gj|wj)"
@@ -36,6 +36,7 @@ _FORMS = [
     for form in (_YEAR, _YEAR + _GAP + _PART, _PART + _GAP + _YEAR, _YEAR + r" (?P<month>\d\d?)")
 ]
 _TWO_NUMBERS = re.compile(r"(\d{4})[-/._ ]?(\d\d?)(?:\.0)?|(\d\d)(\d\d)", re.ASCII)
+WEEK_FIRST = re.compile(r"(\d\d?)[-/.](\d{4})", re.ASCII)
 
 
 class Label(NamedTuple):
@@ -98,6 +99,10 @@ def _label(parts: dict[str, str | None]) -> Label | None:
 
 def column_labels(texts: Sequence[str], expected: Unit | None) -> list[Label | None]:
     """Each cell's label. The column as a whole settles whether 2011-12 is a month, a week or a split year."""
+    if expected == "week":
+        texts = [
+            f"{found[2]}-{found[1]}" if (found := WEEK_FIRST.fullmatch(text)) else text for text in texts
+        ]
     labels = [year_label(text) for text in texts]
     pairs = [_TWO_NUMBERS.fullmatch(undecorated(text)) for text in texts]
     split = sum(label is not None and label.naming == "split" for label in labels)

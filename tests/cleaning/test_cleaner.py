@@ -140,6 +140,49 @@ def test_a_peak_in_both_of_two_years_is_a_season(frequency, width, factor):
         assert not reasons_of(cleaned(frequency, noisy(np.where(peak, 100.0 * factor, 100))))
 
 
+def christmases(frequency, years, end):
+    """The means of a product that sells 180 times as much in December, up to the month `end`."""
+    year = Calendar(frequency).periods_a_year
+    months = (end + 12 * (np.arange(-round(years * year), 0) + 0.5) / year).astype(int) % 12
+    return np.array([50, 50, 50, 50, 50, 50, 50, 50, 100, 400, 3000, 9000.0])[months]
+
+
+@pytest.mark.parametrize(("frequency", "years"), [("monthly", 2), ("monthly", 3), ("weekly", 3)])
+@pytest.mark.parametrize("factor", [100, 0])
+def test_a_wrong_value_is_found_anywhere_in_a_strong_season(frequency, years, factor):
+    means = christmases(frequency, years, 120)
+    assert not reasons_of(cleaned(frequency, noisy(means)))
+    for place in range(-len(means) // years, 0):
+        found = cleaned(frequency, scaled(noisy(means), place, factor))
+        assert found.used[place] == pytest.approx(means[place], rel=0.3), place
+
+
+@pytest.mark.parametrize("end", range(120, 132))
+@pytest.mark.parametrize("factor", [0.4, 2.5])
+def test_a_change_of_level_is_not_taken_for_part_of_a_strong_season(end, factor):
+    means = christmases("monthly", 3, end)
+    found = cleaned("monthly", scaled(noisy(means), np.s_[-5:], factor))
+    assert_allclose(found.used, factor * means, rtol=0.25)
+
+
+def test_a_peak_that_moves_like_easter_is_kept():
+    peaks = np.isin(np.arange(60), [2, 15, 27, 38, 51])
+    assert not reasons_of(cleaned("monthly", noisy(np.where(peaks, 300.0, 100))))
+
+
+def test_the_periods_in_which_stock_ran_out_and_came_back_are_doubted():
+    means = np.full(40, 1000.0)
+    found = cleaned("monthly", scaled(noisy(means), np.s_[33:37], [0.6, 0, 0, 0.6]))
+    assert np.flatnonzero(found.reasons).tolist() == [33, 34, 35, 36]
+    assert_allclose(found.used, means, rtol=0.15)
+
+
+def test_zeros_in_a_quiet_season_do_not_end_a_product():
+    y = np.append(np.tile([2, 1, 3, 2, 1, 2, 2, 1, 4, 16, 120, 360.0], 3), np.zeros(6))
+    assert not cleaned("monthly", y, 6).zero_ahead.any()
+    assert cleaned("monthly", np.append(y, np.zeros(6))).zero_ahead.all()
+
+
 def test_peaks_at_month_ends_and_frequent_promotions_are_kept():
     days = np.arange(200).astype("datetime64[D]")
     month_end = (days + 1).astype("datetime64[M]") != days.astype("datetime64[M]")
@@ -203,6 +246,10 @@ def eventful(frequency, count, random):
         random.integers(99),
         random.choice([0.03, 0.4]),
     )
+    if frequency in ("monthly", "weekly") and random.random() < 0.5:
+        y *= np.maximum(
+            christmases(frequency, 9, random.integers(120, 132))[:count] - random.choice([0, 50]), 0
+        )
     if frequency in ("daily", "hourly") and random.random() < 0.5:
         y[random.integers(7) :: 7 if frequency == "daily" else 24] = random.choice([0, np.nan])
     for factor in random.choice([0, 0, 100, 0.3, 3, -1, np.nan], 5):
@@ -224,6 +271,7 @@ def test_no_later_value_changes_what_was_shown_or_doubted_at_an_origin(frequency
         for known in random.integers(1, count + 1, 8).tolist():
             part = cleaner(frequency, y[:known].copy())
             assert_array_equal(part.doubted_at_once(8), doubted[:known])
+            assert_array_equal(part.new_levels(), whole.new_levels()[:known])
             if known > whole.observed.launch:
                 live, replayed = part.at(known), whole.at(known)
                 assert np.isfinite(live.history).all()

@@ -35,6 +35,7 @@ def order_files():
         ),
         "Order #": baskets.rename(columns={"number": "Order #"}),
         "number": days,
+        "Belegnr": lines.assign(number=lines.number // 3).rename(columns={"number": "Belegnr"}),
         "receipt": days.assign(qty=1).rename(columns={"number": "receipt"}),
     }
 
@@ -151,3 +152,14 @@ def test_names_that_look_alike_are_warned_of(tmp_path, other):
     found = pulled(tmp_path, data)
     assert len(set(found.series)) == 3
     assert "differ only in case, spacing or encoding. They are kept apart" in found.said
+
+
+@pytest.mark.parametrize("alias", ["ME", "BME", "QE"])
+def test_a_last_row_dated_within_its_period_is_the_sum_so_far(tmp_path, alias):
+    ends = texts(pd.date_range("2023-01-01", "2025-10-31", freq=alias))
+    found = pulled(tmp_path, counting([*ends, "2025-11-08"]))
+    assert len(found.values) == len(ends)
+    assert "2025-11-08. That period is held back" in found.said
+    assert (
+        len(pulled(tmp_path, counting([*ends, "2025-11-08"]), source__settle="off").values) == len(ends) + 1
+    )

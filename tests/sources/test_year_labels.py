@@ -152,7 +152,9 @@ def test_numbered_periods_take_their_days_from_a_date_dimension(tmp_path):
     ("column", "form"),
     [
         *(("when", form) for form in ("%G%V", "%G-%V", "%G.%V", "%G/%V", "%G-W%V", "%Gw%V", "W%V %G")),
-        *(("week", form) for form in ("%G%V", "%G%-V", "%g%V")),
+        *(("week", form) for form in ("%G%V", "%G%-V", "%g%V", "%V.%G", "%-V/%G", "CW%-V %G")),
+        ("week_of_year,year", "%-V,%G"),
+        ("Year,WeekOfYear", "%G,%-V"),
         ("year,week", "%G,%-V"),
         ("ISO Year,Week No", "%G,%V"),
         ("weeknum,yr", "W%V,%G"),
@@ -162,6 +164,18 @@ def test_year_and_week(tmp_path, column, form):
     mondays = pd.date_range("2020-06-01", periods=60, freq="7D")
     text = f"{column},units\n" + "".join(f"{cell},7\n" for cell in mondays.strftime(form))
     assert pulled(tmp_path, text).periods == texts(mondays)
+
+
+def test_weeks_as_headings(tmp_path):
+    mondays = pd.date_range("2022-01-03", periods=104, freq="7D")
+    numbered = pd.DataFrame([["A", *range(104)]], columns=["sku", *mondays.strftime("%G%V")])
+    by_year = pd.DataFrame(
+        [[2022, *range(52)], [2023, *range(52, 104)]],
+        columns=["year", *(f"W{week}" for week in range(1, 53))],
+    )
+    for table in (numbered, by_year):
+        found = pulled(tmp_path, table)
+        assert (found.periods, found.values) == (texts(mondays), list(range(104)))
 
 
 def test_the_first_twelve_weeks_look_like_months(tmp_path):

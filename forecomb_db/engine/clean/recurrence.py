@@ -15,6 +15,7 @@ SUSPICIOUS_SIZE = np.log(40.0)
 """Beyond this a peak must recur more exactly, or two typing errors would vouch for each other."""
 FEWEST_REPEATED = 3
 """Until so many periods have come round again the models find no season, and a peak lifts all their forecasts."""
+MOST_MONTHS = 14
 OFTEN = -1.0
 
 
@@ -84,10 +85,15 @@ def recurs_at(
 
 
 @kernel
-def has_moved(track: Floats, t: int, count: int) -> bool:
-    """Whether period `t` and a neighbour have changed places in the season, as around Easter."""
+def has_moved(track: Floats, t: int, count: int, year: float) -> bool:
+    """Whether period `t` and a neighbour have changed places in the season, as around Easter.
+
+    Weeks drift through the year, so for them it is enough that `t` is like its neighbour's place.
+    """
     for other in range(max(t - 1, 0), min(t + 2, count)):
         step = track[SEASON, other] - track[SEASON, t]
+        if year > MOST_MONTHS and abs(track[ERROR, t] - step) < BACK * min(abs(step), 1.0):
+            return True
         if max(abs(track[ERROR, t] - step), abs(track[ERROR, other] + step)) < BACK * abs(step):
             return not np.isnan(track[ERROR, other])
     return False
@@ -106,6 +112,8 @@ def mark_outliers(
         first = min(first, t)
         seen_once = logs and may_be_season(track[ERROR, t], t, count, year)
         if not (
-            seen_once or has_moved(track, t, count) or recurs_at(track, t, first, count, repeats, reach, logs)
+            seen_once
+            or has_moved(track, t, count, year)
+            or recurs_at(track, t, first, count, repeats, reach, logs)
         ):
             reasons[t] = OUTLIER
