@@ -154,7 +154,9 @@ def test_a_wrong_value_is_found_anywhere_in_a_strong_season(frequency, years, fa
     assert not reasons_of(cleaned(frequency, noisy(means)))
     for place in range(-len(means) // years, 0):
         found = cleaned(frequency, scaled(noisy(means), place, factor))
-        assert found.used[place] == pytest.approx(means[place], rel=0.3), place
+        # A step of the season may fall a week earlier or later than in other years.
+        near = means.take(place + np.arange(-1, 2) * (frequency == "weekly"), mode="wrap")
+        assert np.abs(found.used[place] / near - 1).min() < 0.3, place
 
 
 @pytest.mark.parametrize("end", range(120, 132))

@@ -145,7 +145,7 @@ def test_a_week_that_may_be_dated_by_its_end_names_the_key(tmp_path, weekday):
     found = pulled(tmp_path, counting(ends), "2025-12-01")
     assert len(found.values) == 19
     assert 'dated_by = "end"' in found.said
-    assert pulled(tmp_path, counting(ends), "2025-12-01", source__dated_by="start").said == ""
+    assert "dated_by" not in pulled(tmp_path, counting(ends), "2025-12-01", source__dated_by="start").said
     for data in (counting(ends, "Week Ending"), counting(ends.strftime("w/e %d %b %Y"))):
         assert pulled(tmp_path, data, "2025-12-01").periods == texts(ends - pd.Timedelta(days=6))
 

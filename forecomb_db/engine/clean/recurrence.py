@@ -15,7 +15,7 @@ SUSPICIOUS_SIZE = np.log(40.0)
 """Beyond this a peak must recur more exactly, or two typing errors would vouch for each other."""
 FEWEST_REPEATED = 3
 """Until so many periods have come round again the models find no season, and a peak lifts all their forecasts."""
-MOST_MONTHS = 14
+MOST_MONTHS, MOST_WEEKS = 14, 54
 OFTEN = -1.0
 
 
@@ -92,7 +92,7 @@ def has_moved(track: Floats, t: int, count: int, year: float) -> bool:
     """
     for other in range(max(t - 1, 0), min(t + 2, count)):
         step = track[SEASON, other] - track[SEASON, t]
-        if year > MOST_MONTHS and abs(track[ERROR, t] - step) < BACK * min(abs(step), 1.0):
+        if MOST_MONTHS < year < MOST_WEEKS and abs(track[ERROR, t] - step) < BACK * min(abs(step), 1.0):
             return True
         if max(abs(track[ERROR, t] - step), abs(track[ERROR, other] + step)) < BACK * abs(step):
             return not np.isnan(track[ERROR, other])

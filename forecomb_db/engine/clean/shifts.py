@@ -4,7 +4,7 @@ import numpy as np
 
 from forecomb_db.core.arrays import Floats, Ints
 from forecomb_db.engine.clean.reasons import KEPT, OUTLIER, SHOCK
-from forecomb_db.engine.clean.recurrence import is_repeat, may_be_season, values_in
+from forecomb_db.engine.clean.recurrence import has_moved, is_repeat, may_be_season, values_in
 from forecomb_db.engine.clean.track import (
     BACK,
     DEVIATIONS,
@@ -30,7 +30,9 @@ def mean(table: Floats, start: int, end: int) -> float:
 
 
 @kernel
-def tabulate(x: Floats, y: Floats, logs: bool, track: Floats, reasons: Ints, table: Floats) -> int:
+def tabulate(
+    x: Floats, y: Floats, logs: bool, track: Floats, year: float, reasons: Ints, table: Floats
+) -> int:
     """Writes the seasonally adjusted values to the table, and counts them."""
     count = zeros = 0
     for t in range(len(x)):
@@ -40,7 +42,7 @@ def tabulate(x: Floats, y: Floats, logs: bool, track: Floats, reasons: Ints, tab
             # An outlier with others like it close by may be part of a change.
             for other in range(max(t - 2, 0), min(t + 3, len(x))):
                 counts |= other != t and 0.4 < track[ERROR, other] / track[ERROR, t] < 2.5
-        if counts:
+        if counts and not (logs and abs(track[ERROR, t]) > BACK and has_moved(track, t, len(x), year)):
             table[TOTAL, count + 1] = table[TOTAL, count] + x[t] - track[SEASON, t]
             table[PERIOD, count], table[ZEROS, count] = t, zeros
             count += 1
@@ -164,7 +166,7 @@ def find_shifts(
     shifts: Floats,
 ) -> bool:
     """Marks shocks in `reasons`, writes each lasting change to `shifts`, and says if there was either."""
-    count, found = tabulate(x, y, logs, track, reasons, table), False
+    count, found = tabulate(x, y, logs, track, year, reasons, table), False
     drift = spread = 0.0
     compared = since = 0
     for at in range(3, count):
