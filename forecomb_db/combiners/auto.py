@@ -1,9 +1,9 @@
 """The default combiner."""
 
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, PrivateAttr
 
 from forecomb_db.combiners.base import Fit, Trained, Training
 from forecomb_db.combiners.weights import normalised
@@ -25,6 +25,13 @@ class Auto(Trained):
         "auto", description='what to aim at; "auto" is the mean where the member `slow` takes part'
     )
 
+    _reconciled: bool = PrivateAttr(False)
+
+    def aimed_at(self, point: str, *, reconciled: bool) -> Self:
+        aimed = self.model_copy(update={"point": point})
+        aimed._reconciled = reconciled
+        return aimed
+
     def fit(self, training: Training) -> Fit:
         counts, latest = training.counts[:, None], training.latest
         for_mean = self.point == "mean" or (self.point == "auto" and "slow" in training.members)
@@ -34,7 +41,9 @@ class Auto(Trained):
         power = STEEPEST * counts / (counts + HALF_TRUSTED_ERRORS)
         record = (errors.min(axis=1, keepdims=True) / errors) ** power
         distances = (latest - _median(latest)) / (HALVING_DISTANCE * _median(errors))
-        named = PRIOR_WEIGHTS_FOR_MEANS if for_mean else PRIOR_WEIGHTS
+        # In a hierarchy the totals make up for the trees' slight shortfall, unless sales are rare.
+        distrusts_trees = for_mean and ("slow" in training.members or not self._reconciled)
+        named = PRIOR_WEIGHTS_FOR_MEANS if distrusts_trees else PRIOR_WEIGHTS
         priors = np.array([named.get(member, 1.0) for member in training.members])
         return Fit(normalised(priors * record / (1.0 + distances * distances)))
 

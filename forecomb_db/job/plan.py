@@ -259,9 +259,9 @@ def _refuse_shared_names(job: JobSpec, names: Sequence[str]) -> None:
             raise InputError(f"job {job.name!r}: two methods are called {name!r}. Give one another `name`.")
 
 
-def _aimed(spec: CombinerSpec, point: str) -> CombinerSpec:
+def _aimed(spec: CombinerSpec, point: str, reconciled: bool) -> CombinerSpec:
     if isinstance(spec.combiner, Auto) and point != "auto":
-        return replace(spec, combiner=spec.combiner.model_copy(update={"point": point}))
+        return replace(spec, combiner=spec.combiner.aimed_at(point, reconciled=reconciled))
     return spec
 
 
@@ -305,7 +305,7 @@ def _resolve(job: JobSpec, calendar: Calendar, externals: Sequence[str]) -> Plan
         )
     _refuse_shared_names(job, members)
     entries = usual.combiners if job.combine.combiners is None else job.combine.combiners
-    combiners = tuple(_aimed(parse_combiner(entry, members), point) for entry in entries)
+    combiners = tuple(_aimed(parse_combiner(entry, members), point, bool(job.hierarchy)) for entry in entries)
     names = [*(combiner.name for combiner in combiners), *members]
     _refuse_shared_names(job, [*names, *([RECONCILED] if job.hierarchy else [])])
     publish = job.combine.publish or names[0]

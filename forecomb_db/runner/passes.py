@@ -76,22 +76,26 @@ class Passes:
             if last < Stage.PUBLISH or (unfinished.stages < Stage.COMBINE).any():
                 return
             if len(changed := unfinished.ids[unfinished.stages < Stage.PUBLISH]):
-                self._reconcile(changed)
+                if not self._reconcile(changed):
+                    return
                 unfinished = read_unfinished(self.run, last)
         first = max(first, Stage.PUBLISH)
         self._pass(unfinished.only(unfinished.stages >= first - 1), first, last)
 
-    def _reconcile(self, changed: Ints) -> None:
+    def _reconcile(self, changed: Ints) -> bool:
         from forecomb_db.runner.reconcile import reconcile_job
 
         started = time.monotonic()
-        while True:
-            try:
-                reconcile_job(self.run, self.workers, changed)
-                break
-            except WorkerLost:
-                self._note_lost_worker()
-        self.tally.add(dict.fromkeys(["combine_seconds", "reconcile_seconds"], time.monotonic() - started))
+        try:
+            while True:
+                try:
+                    return reconcile_job(self.run, self.workers, changed)
+                except WorkerLost:
+                    self._note_lost_worker()
+        finally:
+            self.tally.add(
+                dict.fromkeys(["combine_seconds", "reconcile_seconds"], time.monotonic() - started)
+            )
 
     @cached_property
     def _every(self) -> JobSeries:

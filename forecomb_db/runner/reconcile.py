@@ -4,6 +4,8 @@ Workers read the evidence, a shard at a time. Each origin is then solved once an
 run stops, what is later published there adds up.
 """
 
+import logging
+
 import numpy as np
 
 from forecomb_db.core.arrays import Ints
@@ -18,13 +20,20 @@ from forecomb_db.store.hierarchy import Nodes, read_nodes, read_one_step, write_
 from forecomb_db.store.lock import guarded_transaction
 from forecomb_db.store.reading import read_fallbacks, read_panel, read_published, read_shard
 
+log = logging.getLogger(__name__)
+
 CELLS_IN_A_SHARD = 200_000
 
 
-def reconcile_job(run: Run, workers: Workers, changed: Ints) -> None:
-    """`changed` are the ids of the series that are due to be published."""
+def reconcile_job(run: Run, workers: Workers, changed: Ints) -> bool:
+    """`changed` are the ids of the series that are due to be published. Returns whether they now can be."""
     with transaction(run.url, read_only=True) as connection:
         nodes = read_nodes(connection, run, changed)
+    if nodes is None:
+        log.warning(
+            "A series has been deleted, so nothing is published until a pull has added the totals up again."
+        )
+        return False
     groups = list(nodes.record.due(run.plan.horizon))
     progress = Progress("reconcile", len(nodes.ids) * len(groups))
     for origins in groups:
@@ -37,6 +46,7 @@ def reconcile_job(run: Run, workers: Workers, changed: Ints) -> None:
                 with guarded_transaction(run.url, run.id) as connection:
                     write_reconciled(connection, run, nodes, evidence.bases, issued)
         progress.advance(len(nodes.ids))
+    return True
 
 
 def _batches(run: Run, nodes: Nodes, origins: Ints) -> list[Batch]:

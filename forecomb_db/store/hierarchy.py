@@ -11,7 +11,6 @@ from forecomb_db.core.stages import Stage
 from forecomb_db.core.tree import Tree
 from forecomb_db.engine.reconcile.evidence import Bases
 from forecomb_db.engine.reconcile.origins import Reconciled, Record
-from forecomb_db.errors import ForecombError
 from forecomb_db.job.hierarchy import WINDOW
 from forecomb_db.store.bulk import copy_columns
 from forecomb_db.store.connection import Connection
@@ -38,8 +37,11 @@ def stored_totals(connection: Connection, job_id: int) -> dict[str, tuple[int, I
     }
 
 
-def read_nodes(connection: Connection, run: Run, changed: Ints) -> Nodes:
-    """`changed` are the ids of the series that are not yet published as they now are."""
+def read_nodes(connection: Connection, run: Run, changed: Ints) -> Nodes | None:
+    """`changed` are the ids of the series that are not yet published as they now are.
+
+    None if an item has been deleted since the totals were added up.
+    """
     plan = run.plan
     # Where a member is published, the others may stand in for it.
     bases = run.ids(plan.members if plan.publish in plan.members else [plan.publish])
@@ -50,9 +52,7 @@ def read_nodes(connection: Connection, run: Run, changed: Ints) -> Nodes:
     own = [members.get(total, ids[:0]) for total in ids[len(items) :].tolist()]
     listed = np.concatenate([ids[:0], *own])
     if not np.isin(listed, items).all():
-        raise ForecombError(
-            "a series was deleted since the totals were added up. Run the job's pull stage first."
-        )
+        return None
     order = items.argsort()
     tree = Tree(len(items), np.cumsum([0, *map(len, own)]), order[items.searchsorted(listed, sorter=order)])
     firsts, newest, first_origins, reconciled, published = periods

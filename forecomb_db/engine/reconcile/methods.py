@@ -3,11 +3,11 @@
 import numpy as np
 
 from forecomb_db.core.arrays import Floats
-from forecomb_db.engine.reconcile.problem import Problem
+from forecomb_db.engine.reconcile.auto import blended_moves
+from forecomb_db.engine.reconcile.problem import FEWEST_ERRORS, Problem
 from forecomb_db.engine.reconcile.projection import Projection
 from forecomb_db.job.hierarchy import Reconciler
 
-FEWEST_ERRORS = 3
 LEAST_SHRINKAGE = 1e-6
 
 
@@ -17,7 +17,7 @@ def reconciled_items(method: Reconciler, problem: Problem) -> Floats:
         problem = problem.with_totals(problem.counts[problem.items :] >= FEWEST_ERRORS)
     if method == "bottom_up" or len(problem.values) == problem.items:
         return problem.moved(0.0)
-    return problem.moved({"ols": _ols, "wls": _wls, "mint": _mint, "auto": _mint}[method](problem))
+    return problem.moved({"ols": _ols, "wls": _wls, "mint": _mint, "auto": blended_moves}[method](problem))
 
 
 def _ols(problem: Problem) -> Floats:
@@ -25,17 +25,12 @@ def _ols(problem: Problem) -> Floats:
 
 
 def _wls(problem: Problem) -> Floats:
-    return _by_variances(problem, _or_scales(problem, np.nansum(problem.errors**2, axis=1) / problem.counts))
+    return _by_variances(problem, problem.or_scales(problem.mean_squares(np.nan_to_num(problem.errors))))
 
 
 def _by_variances(problem: Problem, variances: Floats) -> Floats:
     projection = Projection(problem.matrix, variances)
     return projection.moves(projection.solve(problem.forecast_gaps))
-
-
-def _or_scales(problem: Problem, variances: Floats) -> Floats:
-    """An item with too few errors is taken to be as hard to forecast as a random walk."""
-    return np.where(problem.counts >= FEWEST_ERRORS, variances, np.nan_to_num(problem.scales))
 
 
 def _mint(problem: Problem) -> Floats:
@@ -45,7 +40,7 @@ def _mint(problem: Problem) -> Floats:
     centred[counts < FEWEST_ERRORS] = 0
     squares, shrinkage = np.einsum("ij,ij->i", centred, centred), _shrinkage(centred)
     share = (1 - shrinkage) / (periods - 1)
-    projection = Projection(problem.matrix, _or_scales(problem, squares / (counts - 1) - share * squares))
+    projection = Projection(problem.matrix, problem.or_scales(squares / (counts - 1) - share * squares))
     # Woodbury's identity, for the factors U.
     factors = np.sqrt(share) * centred
     gaps = problem.gaps(factors)

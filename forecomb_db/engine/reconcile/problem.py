@@ -1,11 +1,14 @@
 """One origin of a hierarchy, as a method of reconciling sees it."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from forecomb_db.core.arrays import Bools, Floats
+
+FEWEST_ERRORS = 3
 
 
 @dataclass(frozen=True)
@@ -30,10 +33,18 @@ class Problem:
     def items(self) -> int:
         return len(self.floors)
 
-    @property
+    @cached_property
     def counts(self) -> Floats:
         """By node: its number of errors."""
         return np.count_nonzero(~np.isnan(self.errors), axis=1).astype(float)
+
+    def mean_squares(self, errors: Floats) -> Floats:
+        """By node, of errors that are zero where there is none."""
+        return np.einsum("ij,ij->i", errors, errors) / np.maximum(self.counts, 1)
+
+    def or_scales(self, variances: Floats) -> Floats:
+        """An item with too few errors is taken to be as hard to forecast as a random walk."""
+        return np.where(self.counts >= FEWEST_ERRORS, variances, np.nan_to_num(self.scales))
 
     def with_totals(self, kept: Bools) -> Self:
         if kept.all():

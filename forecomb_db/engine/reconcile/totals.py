@@ -95,7 +95,7 @@ class Adder:
 
     @property
     def actuals(self) -> Floats:
-        return np.where((self.counts > 0) & ~self.partial & np.isfinite(self.sums), self.sums, np.nan)
+        return np.where((self.counts > 0) & ~self.partial, np.nan_to_num(self.sums), np.nan)
 
 
 def waiting_warning(names: list[str], totals: int, wait: int) -> list[str]:

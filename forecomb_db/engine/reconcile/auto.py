@@ -1,0 +1,63 @@
+"""The default: a blend of bottom-up and of MinT at several shrinkages, by how each does on the stored errors."""
+
+import numpy as np
+
+from forecomb_db.core.arrays import Floats
+from forecomb_db.engine.reconcile.problem import Problem
+from forecomb_db.engine.reconcile.projection import Projection
+
+COVARIANCE_SHARES = (0.0, 0.15, 0.3, 0.5)
+LARGEST_ERROR = 2.5
+"""In root mean squares of its series, so that one shock does not decide."""
+STEEPNESS = 4.0
+"""A candidate's weight falls with its loss to this power, for each period of errors."""
+BOTTOM_UP_HANDICAP = 1.05
+"""One-step errors flatter it."""
+LARGEST_MOVE = 0.5
+"""As a share of an item's own forecast. Past errors say little of an item out of season, or beside a wild one."""
+
+
+def blended_moves(problem: Problem) -> Floats:
+    """Item × step."""
+    items, steps, periods = problem.items, problem.values.shape[1], problem.errors.shape[1]
+    errors = np.nan_to_num(problem.errors)
+    largest = LARGEST_ERROR * np.sqrt(problem.mean_squares(errors))[:, None]
+    np.clip(errors, -largest, largest, out=errors)
+    # Beyond one step, the items' small biases add up where their noise does not, so large totals get more say.
+    sizes = np.append(np.ones(items), problem.matrix @ np.ones(items))
+    projection = Projection(problem.matrix, problem.or_scales(problem.mean_squares(errors)) / np.sqrt(sizes))
+    factors = errors / np.sqrt(periods * np.sqrt(sizes))[:, None]
+
+    # The past errors are reconciled along with the forecasts, as further columns.
+    gaps = problem.gaps(factors)
+    solved = projection.solve(np.hstack([problem.forecast_gaps, problem.gaps(errors), gaps]))
+    products = gaps.T @ solved
+    moves, responses = projection.moves(solved[:, :-periods]), projection.moves(solved[:, -periods:])
+    responses += factors[:items]
+    del factors, solved
+
+    candidates, losses = [np.zeros((items, steps))], [BOTTOM_UP_HANDICAP * _loss(problem, sizes, errors[:items])]
+    for share in COVARIANCE_SHARES:
+        own = moves - responses @ _loadings(products, share) if share else moves
+        candidates.append(own[:, :steps].copy())
+        losses.append(_loss(problem, sizes, errors[:items] + own[:, steps:]))
+    weights = np.nan_to_num((min(losses) / np.array(losses)) ** (STEEPNESS * periods), nan=1.0)
+    blend = sum(weight * own for weight, own in zip(weights / weights.sum(), candidates, strict=True))
+    room = np.where(problem.floors[:, None] >= 0, LARGEST_MOVE * problem.values[:items], np.inf)
+    return np.clip(blend, -room, room)
+
+
+def _loadings(products: Floats, share: float) -> Floats:
+    """Period × column, by Woodbury's identity. Each past period is reconciled without its own errors."""
+    periods = len(products)
+    inverse = np.linalg.inv(np.eye(periods) * (1 - share) / share + products[:, -periods:])
+    loadings = inverse @ products[:, :-periods]
+    loadings[:, -periods:] -= inverse * (loadings[:, -periods:].diagonal() / inverse.diagonal())
+    return loadings
+
+
+def _loss(problem: Problem, sizes: Floats, of_items: Floats) -> float:
+    """The sum of the scaled root mean squared errors. A total counts once for each item, so all levels count alike."""
+    errors = np.vstack([of_items, problem.matrix @ of_items])
+    errors[np.isnan(problem.errors)] = 0
+    return float(np.nansum(sizes * np.sqrt(problem.mean_squares(errors) / problem.scales)))
