@@ -11,6 +11,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, precondition,
 from forecomb_db import Store
 from forecomb_db.store import jobs
 from tests.sequences.record import Record
+from tests.sequences.totals import check_forecasts_add_up, check_totals, members_of, sums_of
 from tests.sequences.world import EDITS, FIRST_YEAR, World, noise
 
 ZERO_RUN = 12
@@ -132,6 +133,13 @@ class JobLife(RuleBasedStateMachine):
         self.world.promotions.setdefault(period, {})[self.now] = int(not cancel)
         self.carry_out(then)
 
+    @precondition(lambda self: self.keys.get("hierarchy"))
+    @rule(name=SERIES, group=st.sampled_from("xyz"), then=THEN)
+    def move_a_series(self, name, group, then):
+        if self.rows_of(name):
+            self.world.groups[name] = group
+        self.carry_out(then)
+
     @rule(then=THEN)
     def run_again(self, then):
         self.carry_out(then)
@@ -167,7 +175,7 @@ class JobLife(RuleBasedStateMachine):
                 self.world.prices.setdefault((name, priced), round(5 - noise(name, priced) / 10, 2))
 
     def carry_out(self, steps):
-        self.failed = True
+        self.failed, self.up_to_date = True, self.up_to_date and steps == [None]
         for step in steps:
             for name in self.records:
                 self.run(name, step)
@@ -181,7 +189,7 @@ class JobLife(RuleBasedStateMachine):
             for key, value in self.source.items()
         }
         before, job = self.records[name], self.world.job(name, source)
-        known = {series for (series,) in before.read("series", "series")}
+        known = {series for (series,) in before.read("series", "series", "not is_total")}
         # A source with no series in common with its job needs consent.
         full_pull = bool(known) and known.isdisjoint(series for series, _ in source)
         stage = step if isinstance(step, str) else None
@@ -204,10 +212,27 @@ class JobLife(RuleBasedStateMachine):
         # A pull may change an external forecast before the run gets to combining it.
         after.check_values_are_weighted_sums(changing=() if step is None else self.plans)
         if step is None:
-            after.check_every_series_has_a_forecast(self.newest_origins(pulled), self.keys["horizon"])
+            sums = self.check_hierarchy(after, before, pulled)
+            after.check_every_series_has_a_forecast(self.newest_origins(pulled | sums), self.keys["horizon"])
             after.check_the_newest_distribution(self.keys)
             after.check_regressors(self.world.prices_of(source) if self.keys["source.regressors"] else {})
             after.check_accuracy_agrees_with_errors()
+
+    def check_hierarchy(self, after, before, actuals):
+        """Returns the totals' actuals."""
+        keys, names = self.keys["hierarchy"] or {}, {name for name, _ in actuals}
+        # A series that has left the source keeps the group that it was last pulled with.
+        groups = dict(after.read("attributes", "series, value"))
+        assert not keys.get("levels") or all(
+            groups[name] == self.world.groups[name] for name, _ in self.source
+        )
+        members = members_of(keys.get("levels"), groups, names)
+        sums = sums_of(
+            members, actuals, None if self.keys["source.missing"] == "zero" else keys.get("wait", 3)
+        )
+        check_totals(after, members, sums)
+        check_forecasts_add_up(after, members, before if self.up_to_date else None)
+        return sums
 
     def newest_origins(self, actuals):
         last = dict(sorted(actuals))

@@ -38,7 +38,10 @@ class Record:
     def __init__(self, pool, job):
         self.pool, self.job = pool, job
         found = self.read("actual_history", f"series, {month('period')}, value", "not superseded")
-        self.actuals = {(series, period): value for series, period, value in found}
+        self.is_total = dict(self.read("series", "series, is_total"))
+        self.actuals, self.totals = {}, {}
+        for series, period, value in found:
+            (self.totals if self.is_total[series] else self.actuals)[series, period] = value
         self.issued, self.current = set(), {}
         key = f"series, {month('origin')}, step"
         for view, columns in (
@@ -88,12 +91,13 @@ class Record:
 
     def check_the_newest_distribution(self, keys):
         """It has the job's quantiles, in order and within its limits, for each step and each total of steps."""
-        floor, ceiling = keys["forecast.floor"] or -math.inf, keys["forecast.ceiling"] or math.inf
+        floor = keys["forecast.floor"] or -math.inf
         asked, newest = sorted([*DECILES, *keys["combine.quantiles"]]), self.last_published()
         columns = "series, steps, array_agg(quantile order by quantile), array_agg(value order by quantile)"
         totals = {row[:2]: row[2:] for row in self.read("latest_totals", columns, "true group by 1, 2")}
         for (series, origin, step, what), value in self.current.items():
             if what is None and origin == newest[series]:
+                ceiling = math.inf if self.is_total[series] else keys["forecast.ceiling"] or math.inf
                 quantiles, (given, sums) = (
                     self.current[series, origin, step, "quantiles"],
                     totals[series, step],

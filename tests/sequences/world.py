@@ -39,6 +39,13 @@ EDITS = {
     "combine.intervals": ["conformal", "median"],
     "combine.point": ["auto", "median", "mean"],
     "combine.quantiles": [[], [0.05, 0.98]],
+    "hierarchy": [
+        *[None] * 4,
+        {"levels": [["group"]]},
+        {"levels": [["group"]], "method": "mint", "wait": 1},
+        {"levels": [["group"]], "method": "ols", "wait": 6},
+        {"levels": [], "method": "wls", "wait": 0},
+    ],
     "score.mase_lag": [1, "season"],
     "retention.periods": [None, 1],
     "external": [[], ["ann"], ["ann", "bob"], ["bob"]],
@@ -63,6 +70,7 @@ class World:
     """By series and period. They are a column of the source, in which a future row has no actual."""
     promotions: dict = field(default_factory=dict)
     """For all series, in a file of their own: by period, and then by the period in which it was entered."""
+    groups: dict = field(default_factory=lambda: {"a": "x", "b": "y", "c": "x"})
 
     def job(self, name, actuals):
         keys = self.keys | {
@@ -79,10 +87,10 @@ class World:
     def _source(self, name, actuals):
         prices = self.prices_of(actuals) if self.keys["source.regressors"] else {}
         rows = (
-            (series, date(period), actuals.get((series, period), ""), prices.get((series, period), ""))
-            for series, period in actuals | prices
+            (key[0], date(key[1]), actuals.get(key, ""), prices.get(key, ""), self.groups[key[0]])
+            for key in actuals | prices
         )
-        return self._saved(name, "series,period,value,price", rows) | {"series": "series"}
+        return self._saved(name, "series,period,value,price,group", rows) | {"series": "series"}
 
     def _external(self, method):
         rows = (
