@@ -36,7 +36,8 @@ def blended_moves(problem: Problem) -> Floats:
     responses += factors[:items]
     del factors, solved
 
-    candidates, losses = [np.zeros((items, steps))], [BOTTOM_UP_HANDICAP * _loss(problem, sizes, errors[:items])]
+    candidates = [np.zeros((items, steps))]
+    losses = [BOTTOM_UP_HANDICAP * _loss(problem, sizes, errors[:items])]
     for share in COVARIANCE_SHARES:
         own = moves - responses @ _loadings(products, share) if share else moves
         candidates.append(own[:, :steps].copy())
