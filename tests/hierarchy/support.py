@@ -37,6 +37,7 @@ def shop_job(folder, data, *, source=None, forecast=None, combine=None, horizon=
         forecast={"models": ["naive", "ma", "ses"], "min_train": 8, **(forecast or {})},
         combine={"combiners": ["median"], **(combine or {})},
         horizon=horizon,
+        timeout="off",
         **{"hierarchy": {"levels": LEVELS}} | keys,
     )
 

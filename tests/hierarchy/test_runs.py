@@ -5,7 +5,9 @@ import pandas as pd
 import pytest
 
 from forecomb_db import InputError, backtest, forecast
+from forecomb_db.store.backup import back_up, restore
 from tests.hierarchy.support import LEVELS, MONTHS, assert_adds_up, is_item, origins, shop_job, shops
+from tests.sequences.connections import pooled_connections
 from tests.support import assert_same_numbers
 
 VIEWS = ("actuals", "forecasts", "published_forecasts", "quantiles", "hierarchy")
@@ -88,6 +90,37 @@ def test_ragged_data_month_by_month_equals_a_replay(new_store, tmp_path, missing
         np.testing.assert_allclose(latest.value["s3 / a"], 7)
         lacking = set(MONTHS[:26]) - set(live.read("actuals", series="total").period)
         assert lacking == ({MONTHS[23]} if missing == "interpolate" else set())
+
+
+def test_killed_runs_and_single_stages_end_as_one_run_does(first_run, store, tmp_path):
+    data, published = shops(), []
+    with pooled_connections(store.url) as pool:
+        store.run(shop_job(tmp_path, data[data.period < MONTHS[22]]), workers=1)
+        for stage in ("pull", "score", "combine", "forecast", "score", "combine", "score"):
+            run = store.run(shop_job(tmp_path, data[data.period < MONTHS[23]]), stage=stage, workers=1)
+            published.append(run["published_forecasts"])
+        for commits in range(2, 12):
+            with pool.killing_after(commits // 2 + 1):
+                store.run(shop_job(tmp_path, data), workers=1)
+        store.run(shop_job(tmp_path, data), workers=1)
+    assert published == [0, 0, 0, 0, 0, 18, 0]
+    assert_same_numbers(first_run, store, views=VIEWS, ignore=WHEN)
+    assert store.read("forecast_history", superseded=True).empty
+
+
+def test_two_workers_and_small_groups_of_origins_change_no_bit(first_run, store, tmp_path, monkeypatch):
+    monkeypatch.setattr("forecomb_db.engine.reconcile.origins.CELLS_AT_ONCE", 400)
+    monkeypatch.setattr("forecomb_db.runner.reconcile.SHARD_SERIES", 7)
+    store.run(shop_job(tmp_path, shops().sample(frac=1, random_state=0)), workers=2)
+    assert_same_numbers(first_run, store, views=VIEWS)
+
+
+def test_a_backup_goes_on_as_its_store_would(first_run, store, tmp_path):
+    back_up(first_run.url, tmp_path / "backup.zip")
+    restore(store.url, tmp_path / "backup.zip")
+    assert_same_numbers(first_run, store, views=[*VIEWS, "series"])
+    assert store.run(shop_job(tmp_path, shops(25)), workers=1)["published_forecasts"] == 18
+    assert_adds_up(store)
 
 
 def test_totals_wait_for_a_late_item_and_then_add_up(store, tmp_path):

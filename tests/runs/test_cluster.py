@@ -10,6 +10,7 @@ from forecomb_db import ForecombError, InputError
 from forecomb_db.runner import cluster
 from forecomb_db.runner.workers import LocalWorkers
 from forecomb_db.store.connection import parse_url
+from tests.hierarchy.support import shop_job, shops
 from tests.support import assert_same_numbers, file_job, monthly
 
 ACROSS_SERIES = {
@@ -46,6 +47,16 @@ def test_a_cluster_that_loses_a_worker_stores_what_a_local_run_does(dask, new_st
         assert workers[0].poll() == -9
         assert_same_numbers(local, clustered)
         assert parse_url(clustered.url).password not in log.read_text()
+
+
+def test_a_hierarchy_is_reconciled_on_a_cluster_as_it_is_in_one_process(
+    dask, new_store, tmp_path, monkeypatch
+):
+    with new_store() as local, new_store() as clustered:
+        local.run(shop_job(tmp_path, shops()), workers=1)
+        monkeypatch.setattr("forecomb_db.runner.reconcile.SHARD_SERIES", 5)
+        clustered.run(shop_job(tmp_path, shops().iloc[::-1]), cluster=dask[0])
+        assert_same_numbers(local, clustered, views=["forecasts", "published_forecasts", "quantiles"])
 
 
 def test_workers_that_cannot_reach_an_embedded_store_say_so(dask, store, tmp_path, monkeypatch):
