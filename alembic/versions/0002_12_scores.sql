@@ -55,7 +55,8 @@ join jobs j on j.id = s.job_id;
 
 create or replace view forecomb.errors as
 select j.name as job, s.name as series, m.name as method, m.kind,
-       period_start(j, f.origin) as origin, period_start(j, a.period) as period, v.step::integer as step,
+       period_start(j, f.origin) as origin, period_start(j, f.origin + v.step::integer) as period,
+       v.step::integer as step,
        a.value as actual, v.value as forecast, a.value - v.value as error,
        abs(a.value - v.value) / (
            select o.scale from (
@@ -72,7 +73,10 @@ join series s on s.id = f.series_id
 join jobs j on j.id = s.job_id
 join methods m on m.id = f.method_id
 cross join unnest(f.first_value || f.later_values) with ordinality v (value, step)
-join scored_actuals a on a.series_id = f.series_id and a.period = f.origin + v.step::integer
+-- As a join, the planner may pair each forecast with every actual of its series.
+cross join lateral (
+    select value from scored_actuals where series_id = f.series_id and period = f.origin + v.step::integer limit 1
+) a
 where v.value <> 'NaN';
 
 create or replace view published_steps as

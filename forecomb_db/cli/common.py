@@ -1,7 +1,9 @@
 """What several commands share."""
 
+import re
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -25,6 +27,12 @@ def opened_store(db: str | None) -> Iterator[str]:
         url = location.open()
         upgrade(url)
         yield url
+
+
+def file_of(job: str, ending: str) -> Path:
+    """A file in the current folder. It is never just the job's name, which is often that of its source."""
+    stem = re.sub(r"[^\w.-]+", "_", job).lstrip(".-").encode()[:200].decode(errors="ignore")
+    return Path(f"{stem or 'job'}-{ending}")
 
 
 def counted(count: int, noun: str) -> str:

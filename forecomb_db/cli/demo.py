@@ -54,7 +54,7 @@ def _real_series(store: "Store") -> list[str]:
     print(f"\nHow the weights of {combiner} moved for series {series}")
     print_table(list(moving.columns), moving.itertuples(index=False))
     print_results(store.url, job.name, shown=9)
-    _write_report(store.url, job.name, REPORT)
+    _write_report(store.url, job.name, REPORT, total=False)  # M3's series share no unit
     return [query.format(series=series, combiner=combiner) for query in QUERIES]
 
 
@@ -79,11 +79,11 @@ def _generated_shop(store: "Store") -> None:
     _write_report(store.url, job.name, SHOP_REPORT)
 
 
-def _write_report(url: str, job: str, path: Path) -> None:
+def _write_report(url: str, job: str, path: Path, total: bool | None = None) -> None:
     from forecomb_db.results.report import write_report
 
     try:
-        write_report(url, job, path)
+        write_report(url, job, path, total=total)
         print(f"\nThe report is in {path}: open it in a browser.")
     except ForecombError as error:
         print(f"\nNo report was written: {error}")

@@ -73,9 +73,9 @@ def _run_model(
             if outcome.forecast.variance is not None:
                 variances[at, : asked.horizon] = outcome.forecast.variance
         elif outcome.problem is not None and outcome.problem[1] != NOT_NEEDED:
-            # That the job is too small to learn from is said once for a series, not at each of its origins.
+            # That the job is too small to learn from is said once for a series, and only if it named the model.
             untrained = learnt is not None and learnt_by(learnt, origin) is None
-            if not untrained or origin == first_origin:
+            if not untrained or (origin == first_origin and plan.models[column].named):
                 issues.problems.append(Problem(row, column, *outcome.problem))
     shard.put(rows, column, *shown.restore(rows, means, variances))
     issues.forecasts[column] = rows[~np.isnan(shard.values[rows, 0, column])]

@@ -48,6 +48,8 @@ class PlannedModel:
     replay: Replay
     effects: bool = False
     """It runs on the series with the effects of regressors and holidays taken out."""
+    named: bool = True
+    """The job asked for it, so it is a problem if the job is too small for it to learn from."""
 
     @property
     def name(self) -> str:
@@ -295,9 +297,8 @@ def _resolve(job: JobSpec, calendar: Calendar, externals: Sequence[str]) -> Plan
             calendar,
         )
         effects = forecast.models is None if entry.effects is None else entry.effects
-        models.append(
-            PlannedModel(entry.method, replay, driven and effects and not replay.model.reads_drivers)
-        )
+        effects = driven and effects and not replay.model.reads_drivers
+        models.append(PlannedModel(entry.method, replay, effects, forecast.models is not None))
     members = [*(model.name for model in models), *externals]
     if not members:
         raise InputError(

@@ -12,7 +12,7 @@ MOST_PROBLEMS = 10
 ROUNDING = 1e-9
 
 _AT_ORIGIN = f"{THIS_SERIES} and origin = %(origin)s and step = %(step)s"
-_MEMBERS = f"select method, kind, value from forecasts where {_AT_ORIGIN} and kind <> 'combiner'"
+_FORECASTS = f"select method, kind, value, fallback from forecasts where {_AT_ORIGIN}"
 _WEIGHTS = f"""
     select member, weight, n_train, intercept, parameter from weights
     where {_AT_ORIGIN} and combiner = %(method)s"""
@@ -37,6 +37,14 @@ _EFFECTS = f"""
         where {THIS_SERIES} and period = %(period)s and coalesce(known_from <= %(origin)s, true)
     ) planned using (regressor)
     order by abs(effect) desc nulls last, abs(total) desc, regressor"""
+_PLACE = """
+    select level, is_total, (select count(*) from hierarchy where job = s.job and total = s.series) as items,
+           array(select total from hierarchy where job = s.job and series = s.series
+                 order by level <> 'total', length(level), total) as totals
+    from series s where job = %(job)s and series = %(series)s"""
+_OVERRIDES = """
+    select period, value, model_value, status, reason, author from overrides
+    where job = %(job)s and series = %(series)s order by period desc limit %(most)s"""
 _ALERTS = f"select period, kind, message from alerts where {THIS_SERIES} order by kind"
 _LAST_ACTUAL = (
     f"select value from actuals where {THIS_SERIES} and period <= %(origin)s order by period desc limit 1"
@@ -56,7 +64,15 @@ class Term:
 
 @dataclass(frozen=True)
 class Explanation:
+    series: str
     frequency: str
+    year_starts: int
+    place: Row | None
+    """In a hierarchy: its level, and the totals that it is in or how many items it has."""
+    method: str
+    """What `terms` take apart. In a hierarchy, its forecast is then reconciled."""
+    overrides: list[Row]
+    """The series' own, the latest period first."""
     levels: list[float]
     forecasts: list[Row]
     explained: Row
@@ -73,60 +89,82 @@ class Explanation:
     alerts: list[Row]
 
 
-def explain_series(url: str, job: str, series: str, step: int = 1) -> Explanation:
+def explain_series(url: str, job: str, series: str | None = None, step: int = 1) -> Explanation:
+    """With no `series`: the job's only one, or the total of its hierarchy."""
     with opened_results(url, job) as results:
+        name = _only_series(results) if series is None else series
 
         def read(statement: str, periods: int = 0, **parameters: object) -> list[Row]:
-            return results.by_series(statement, [series], periods, step=step, **parameters)[series]
+            return results.by_series(statement, [name], periods, step=step, **parameters)[name]
 
         forecasts = read(latest_forecasts(results.levels))
         if not forecasts:
-            raise InputError(_not_found(results, series))
+            raise InputError(_not_found(results, name))
         explained = next((row for row in forecasts if row.step == step), None)
         if explained is None:
             raise InputError(f"--step should be from 1 to {forecasts[-1].step}, not {step}")
-        origin, method = explained.origin, explained.method
+        origin = explained.origin
+        issued = {row.method: row for row in read(_FORECASTS, origin=origin)}
+        reconciled = explained.method in issued and issued[explained.method].kind == "reconciled"
+        method = results.published if reconciled else explained.method
         weights, problems = read(_WEIGHTS, origin=origin, method=method), read(_PROBLEMS, origin=origin)
-        members = {row.method: row for row in read(_MEMBERS, origin=origin)}
+        members = {member: row for member, row in issued.items() if row.kind in ("model", "external")}
         reasons = {row.method: row.message for row in problems if row.origin == origin}
-        terms = _member_terms(
-            results, explained, members, {row.member: row.weight for row in weights}, reasons
-        )
-        methods = list(dict.fromkeys([*(term.name for term in terms), method]))
+        by_member = {row.member: row.weight for row in weights}
+        terms = _member_terms(results, method, explained.fallback, members, by_member, reasons)
+        methods = list(dict.fromkeys([*(term.name for term in terms), method, explained.method, "override"]))
         if (explained.fallback or "").startswith("naive"):
             terms += [
                 Term("(last actual)", row.value, 1.0, row.value) for row in read(_LAST_ACTUAL, origin=origin)
             ]
         if weights and weights[0].intercept:
             terms.append(Term("(intercept)", contribution=weights[0].intercept))
+        overrides = results.rows(_OVERRIDES, series=name, most=results.horizon + RECENT_PERIODS)
         n_train, parameter = (weights[0].n_train, weights[0].parameter) if weights else (0, None)
         errors = read(_ERRORS, max(n_train, RECENT_PERIODS), methods=methods)
         return Explanation(
+            name,
             results.frequency,
+            results.year_starts,
+            results.rows(_PLACE, series=name)[0] if results.hierarchical else None,
+            method,
+            overrides,
             results.levels,
             forecasts,
             explained,
-            terms + _remainder(terms, explained.value),
+            terms + _adjustments(results, terms, explained, issued.get(method), reconciled, overrides),
             read(_EFFECTS, origin=origin, period=explained.period),
             n_train,
             parameter,
-            {name: found for name in methods if (found := [row for row in errors if row.method == name])},
+            {each: found for each in methods if (found := [row for row in errors if row.method == each])},
             problems[:MOST_PROBLEMS],
             read(_ALERTS),
         )
 
 
+def _only_series(results: Results) -> str:
+    found = results.rows(
+        """select series, is_total and level = 'total' as top, count(*) over () as count
+        from series where job = %(job)s and n > 0 order by 2 desc, 1 limit 3"""
+    )
+    if len(found) == 1 or found[0].top:
+        return found[0].series
+    examples = " or ".join(repr(row.series) for row in found)
+    raise InputError(f"job {results.job!r} has {found[0].count:,} series. Name one, such as {examples}.")
+
+
 def _member_terms(
     results: Results,
-    explained: Row,
+    method: str,
+    fallback: str | None,
     members: dict[str, Row],
     weights: dict[str, float],
     reasons: dict[str, str],
 ) -> list[Term]:
-    names = results.combiners.get(explained.method) or [explained.method]
-    if explained.method in members and not explained.fallback:
-        weights = {explained.method: 1.0}
-    elif not weights and (explained.fallback or "").startswith("mean"):
+    names = results.combiners.get(method) or [method]
+    if method in members and not fallback:
+        weights = {method: 1.0}
+    elif not weights and (fallback or "").startswith("mean"):
         # The published model or external forecast is missing, and no weights are stored for its stand-in.
         models = {model["name"] for model in results.definition["forecast"]["models"]}
         current = [name for name, row in members.items() if row.kind == "external" or name in models]
@@ -144,13 +182,43 @@ def _member_terms(
     return sorted(map(term, {*names, *weights}), key=lambda term: (-abs(term.weight or 0), term.name))
 
 
-def _remainder(terms: list[Term], published: float) -> list[Term]:
+def _adjustments(
+    results: Results,
+    terms: list[Term],
+    explained: Row,
+    own: Row | None,
+    reconciled: bool,
+    overrides: list[Row],
+) -> list[Term]:
+    """What lies between the members' sum and the published number."""
+    found = []
+    if reconciled:
+        unreconciled = math.fsum(term.contribution or 0.0 for term in terms) if own is None else own.value
+        found += _remainder(results, terms, unreconciled)
+        note = "so that the totals add up"
+        found.append(Term("(reconciliation)", contribution=explained.model_value - unreconciled, note=note))
+    else:
+        found += _remainder(results, terms, explained.model_value)
+    if explained.overridden:
+        given = [row for row in overrides if row.period == explained.period and row.status == "applied"]
+        note = (
+            ", ".join(filter(None, given[0][-2:]))
+            if given
+            else "follows an override elsewhere in the hierarchy"
+        )
+        found.append(Term("(override)", contribution=explained.value - explained.model_value, note=note))
+    return found
+
+
+def _remainder(results: Results, terms: list[Term], published: float) -> list[Term]:
     parts = [term.contribution or 0.0 for term in terms]
     rest = published - math.fsum(parts)
     if abs(rest) <= ROUNDING * math.fsum(map(abs, parts)):
         return []
     if published == 0 and rest > 0:
         return [Term("(clipping)", contribution=rest, note="the sum is below zero")]
+    if published == results.definition["forecast"].get("floor" if rest > 0 else "ceiling"):
+        return [Term("(clipping)", contribution=rest, note=f"the job's {'floor' if rest > 0 else 'ceiling'}")]
     return [Term("(difference)", contribution=rest, note="members have changed since this was published")]
 
 

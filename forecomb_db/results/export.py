@@ -1,49 +1,112 @@
-"""A job's latest published forecasts as a CSV, Excel or Parquet file, a batch of rows at a time."""
+"""A job's latest published forecasts as a file: a row for each series and step, or a column for each period."""
 
-import codecs
-import csv
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from datetime import date, datetime
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import accumulate, pairwise
 from pathlib import Path
-from tempfile import TemporaryDirectory
-from typing import Any, BinaryIO, Literal
+from typing import Any
 
+from psycopg import sql
+
+from forecomb_db.core.options import suggestion
 from forecomb_db.core.output import replacing
-from forecomb_db.core.spreadsheet import as_text
 from forecomb_db.errors import InputError
 from forecomb_db.job.spec import quantile_name
+from forecomb_db.results.formats import WRITERS, Batches, Column, Kind
 from forecomb_db.results.report.results import THIS_SERIES, Results, latest_forecasts, opened_results
 
 BATCH_ROWS = 50_000
 DECILES = 9
-SHEET_ROWS = 1_048_576
-CELL_CHARACTERS = 32_767
-FIRST_EXCEL_DAY = date(1900, 3, 1)
-"""Excel has no earlier years, and counts a 29 February 1900 that other spreadsheets do not."""
+LARGEST_DRIFT = 0.05
+"""The share by which rounding each period on its own may move a series' sum."""
 
-Kind = Literal["text", "integer", "number", "date", "time"]
-Batches = Iterator[list[tuple[Any, ...]]]
+# Totals come first, from the top down.
+_CHOSEN = """(
+    select *, row_number() over (
+        order by not is_total, level <> 'total', cardinality(string_to_array(level, '/')), level, series) as place
+    from series where job = %(job)s and level = coalesce(%(level)s, level) order by place) s"""
+_STOPPED = """
+    select count(*) as n from alerts join series using (job, series)
+    where job = %(job)s and kind = 'stale' and level = coalesce(%(level)s, level)"""
 
 
 @dataclass(frozen=True)
-class Column:
-    name: str
-    kind: Kind
-    expression: str
+class Exported:
+    rows: int
+    stopped: int
+    """Series whose forecasts are of periods long past: marked, or in a wide file left out."""
 
 
-def export_forecasts(url: str, job: str, path: Path, *, quantiles: bool = False) -> int:
-    """Write the file in the format that its name ends in, and return the number of forecasts."""
-    write = _WRITERS.get(path.suffix.lower())
+def export_forecasts(
+    url: str, job: str, path: Path, *, quantiles: bool = False, wide: bool = False, level: str | None = None
+) -> Exported:
+    """Write the file in the format that its name ends in."""
+    write = WRITERS.get(path.suffix.lower())
     if write is None:
         raise InputError(f"cannot export to {path}: its name should end in .csv, .xlsx or .parquet")
+    if wide and quantiles:
+        raise InputError("--wide has one number for each period, so it cannot go with --quantiles")
     with replacing(path) as file, opened_results(url, job) as results:
-        columns = _columns(results, quantiles)
-        statement = f"""
-            select {", ".join(column.expression for column in columns)}
-            from (select * from series where job = %s order by series) s
+        _check_level(results, level)
+        stopped = results.rows(_STOPPED, level=level)[0].n
+        with results.connection.cursor("export", binary=True) as cursor:
+            layout = _Wide(results, level) if wide else _Long(results, quantiles, stopped > 0)
+            cursor.execute(layout.statement, {"job": job, "level": level})
+            batches = iter(lambda: cursor.fetchmany(max(1, BATCH_ROWS // layout.forecasts_a_row)), [])
+            write(file, layout.columns, layout.laid_out(batches))
+            return Exported(cursor.rownumber or 0, stopped)
+
+
+def _check_level(results: Results, level: str | None) -> None:
+    if level is not None:
+        levels = [row.level for row in results.rows("select distinct level from series where job = %(job)s")]
+        if level not in levels:
+            raise InputError(f"job {results.job!r} has no level {level!r}. {suggestion(level, levels)}")
+
+
+class _Long:
+    """The released columns come first. Others follow only in a job that has a use for them."""
+
+    forecasts_a_row = 1
+
+    def __init__(self, results: Results, quantiles: bool, any_stopped: bool) -> None:
+        period: Kind = "time" if results.calendar().within_day else "date"
+        cast = "::date" if period == "date" else ""
+        bounds = [f"{side}_{level:g}" for level in results.levels for side in ("lo", "hi")]
+        probabilities = results.definition["combine"].get("quantiles", [])
+        probabilities = probabilities if quantiles or len(probabilities) > DECILES else []
+        own = [
+            Column("period", period, f"period{cast}"),
+            Column("value", "number", "value"),
+            *(Column(name, "number", f"bounds[{at}]") for at, name in enumerate(bounds, 1)),
+            Column("origin", period, f"origin{cast}"),
+            Column("step", "integer", "step"),
+            Column("method", "text", "method"),
+            Column("fallback", "text", "fallback"),
+            Column("issued_at", "time", "date_trunc('second', issued_at at time zone 'UTC')"),
+            *(
+                Column(quantile_name(each), "number", f"quantiles[{at}]")
+                for at, each in enumerate(probabilities, 1)
+            ),
+            *_level_columns(results),
+        ]
+        reasons = ""
+        if results.overridden:
+            own += [
+                Column("model_value", "number", "model_value"),
+                Column("overridden", "flag", "overridden"),
+            ]
+            own += [Column(name, "text", name) for name in ("reason", "author")]
+            reasons = """left join (
+                select series as named, period, reason, author from overrides where job = %(job)s and status = 'applied'
+            ) given (named, moment) on (named, moment) = (s.series, period)"""
+        if any_stopped:
+            own.append(Column("stale", "flag", "stale"))
+        self.columns = _beside(_key_columns(results), own)
+        self.statement = f"""
+            select {", ".join(column.expression for column in self.columns)}
+            from {_CHOSEN}
             cross join lateral (
                 with newest as ({latest_forecasts(results.levels)})
                 select * from newest left join (
@@ -52,47 +115,86 @@ def export_forecasts(url: str, job: str, path: Path, *, quantiles: bool = False)
                 ) distribution using (step)
                 offset 0
             ) latest
-            order by s.series, step"""
-        with results.connection.cursor("export", binary=True) as cursor:
-            cursor.execute(statement, [job])
-            write(file, columns, iter(lambda: cursor.fetchmany(BATCH_ROWS), []))
-            return cursor.rownumber or 0
+            {reasons}
+            order by s.place, step"""
+
+    def laid_out(self, batches: Batches) -> Batches:
+        return batches
 
 
-def _columns(results: Results, quantiles: bool) -> list[Column]:
-    period: Kind = "time" if results.frequency.endswith(("hourly", "min")) else "date"
-    cast = "::date" if period == "date" else ""
-    bounds = [f"{side}_{level:g}" for level in results.levels for side in ("lo", "hi")]
-    probabilities = results.definition["combine"].get("quantiles", [])
-    # A file keeps its columns unless the job, or the command, asks for quantiles.
-    probabilities = probabilities if quantiles or len(probabilities) > DECILES else []
-    own = [
-        Column("period", period, f"period{cast}"),
-        Column("value", "number", "value"),
-        *(Column(name, "number", f"bounds[{at}]") for at, name in enumerate(bounds, 1)),
-        Column("origin", period, f"origin{cast}"),
-        Column("step", "integer", "step"),
-        Column("method", "text", "method"),
-        Column("fallback", "text", "fallback"),
-        Column("issued_at", "time", "date_trunc('second', issued_at at time zone 'UTC')"),
-        *(
-            Column(quantile_name(each), "number", f"quantiles[{at}]")
-            for at, each in enumerate(probabilities, 1)
-        ),
-    ]
-    keys = _key_columns(results)
+class _Wide:
+    def __init__(self, results: Results, level: str | None) -> None:
+        self.forecasts_a_row, within_day = results.horizon, results.calendar().within_day
+        found = results.rows(
+            """select distinct period from latest_forecasts
+            where job = %(job)s and not stale and level = coalesce(%(level)s, level) order by period""",
+            level=level,
+        )
+        self._periods = [row.period for row in found]
+        labels = [
+            start.isoformat(" ", "minutes") if within_day else start.date().isoformat()
+            for start in self._periods
+        ]
+        own = _level_columns(results)
+        if results.overridden:
+            own.append(Column("overridden", "flag", "overridden"))
+        self.columns = _beside(_key_columns(results), [*own, *(Column(label, "number") for label in labels)])
+        self.statement = f"""
+            select {", ".join(column.expression for column in self.columns if column.expression)}, periods, numbers,
+                   (select max(min_scale(value::numeric)) from actuals where {THIS_SERIES})
+            from {_CHOSEN}
+            cross join lateral (
+                select array_agg(period order by step) as periods, array_agg(value order by step) as numbers,
+                       bool_or(overridden) as overridden
+                from latest_forecasts where {THIS_SERIES} and not stale having count(*) > 0
+            ) latest
+            order by s.place"""
+
+    def laid_out(self, batches: Batches) -> Batches:
+        return (list(self._rows(batch)) for batch in batches)
+
+    def _rows(self, batch: list[tuple[Any, ...]]) -> Iterator[tuple[Any, ...]]:
+        for *described, periods, numbers, decimals in batch:
+            values = dict(zip(periods, rounded_as_data(numbers, decimals or 0), strict=True))
+            yield (*described, *map(values.get, self._periods))
+
+
+def rounded_as_data(values: Sequence[float], decimals: int) -> list[float]:
+    """Where that would lose a slow seller's 0.3 a week, remainders are carried on, so that the sum stays right."""
+
+    def near(value: float) -> float:
+        return round(value) if decimals == 0 and abs(value) < 1e15 else round(value, decimals) + 0.0
+
+    plain, total = [near(value) for value in values], math.fsum(values)
+    if abs(math.fsum(plain) - total) <= max(10.0**-decimals / 2, LARGEST_DRIFT * math.fsum(map(abs, values))):
+        return plain
+    return [near(after - before) for before, after in pairwise([0, *map(near, accumulate(values))])]
+
+
+def _beside(keys: list[Column], own: list[Column]) -> list[Column]:
     taken = {key.name.casefold() for key in keys}
 
     def making_way(name: str) -> str:
         return making_way(f"forecast_{name}") if name in taken else name
 
-    return [*keys, *(Column(making_way(column.name), column.kind, column.expression) for column in own)]
+    return [*keys, *(replace(column, name=making_way(column.name)) for column in own)]
+
+
+def _level_columns(results: Results) -> list[Column]:
+    if not results.hierarchical:
+        return []
+    return [
+        Column("series", "text", "s.series"),
+        Column("level", "text", "s.level"),
+        Column("is_total", "flag", "s.is_total"),
+    ]
 
 
 def _key_columns(results: Results) -> list[Column]:
+    """In a hierarchy, also the attributes that tell its totals apart."""
     (sample,) = results.rows(
         """select key_columns, num_nonnulls(key_1, key_2, key_3, key_4, key_5, key_6, key_7, key_8) as count
-        from series where job = %(job)s limit 1"""
+        from series where job = %(job)s and not is_total limit 1"""
     )
     # The view joins the names with ", ", which a name may hold too.
     candidates = (
@@ -102,95 +204,15 @@ def _key_columns(results: Results) -> list[Column]:
         [f"key_{at + 1}" for at in range(sample.count)],
     )
     names = next(names for names in candidates if isinstance(names, list) and len(names) == sample.count)
-    return [Column(name, "text", f"s.key_{at}") for at, name in enumerate(names, 1)]
-
-
-def _write_csv(file: BinaryIO, columns: list[Column], batches: Batches) -> None:
-    # Without the byte order mark, Excel reads UTF-8 as a Windows code page.
-    writer = csv.writer(codecs.getwriter("utf-8-sig")(file))
-    writer.writerow(as_text(column.name) for column in columns)
-    for batch in batches:
-        writer.writerows(map(as_text, row) for row in batch)
-
-
-def _write_parquet(file: BinaryIO, columns: list[Column], batches: Batches) -> None:
-    import pyarrow as pa
-    from pyarrow.parquet import ParquetWriter
-
-    types = {
-        "text": pa.string(),
-        "integer": pa.int32(),
-        "number": pa.float64(),
-        "date": pa.date32(),
-        "time": pa.timestamp("us", "UTC"),
-    }
-    schema = pa.schema([(column.name, types[column.kind]) for column in columns])
-    with ParquetWriter(file, schema) as writer:
-        for batch in batches:
-            writer.write_batch(pa.record_batch(list(zip(*batch, strict=True)), schema=schema))
-
-
-def _write_xlsx(file: BinaryIO, columns: list[Column], batches: Batches) -> None:
-    from xlsxwriter import Workbook
-    from xlsxwriter.exceptions import FileCreateError
-
-    with TemporaryDirectory(prefix="forecomb-export-") as scratch:
-        book = Workbook(file, {"constant_memory": True, "tmpdir": scratch})
-        sheets = _Sheets(book, columns)
-        for batch in batches:
-            for row in batch:
-                sheets.append(row)
-        try:
-            book.close()
-        except FileCreateError as error:
-            raise error.args[0] from None
-
-
-class _Sheets:
-    """Appends rows to a workbook, and starts another sheet when one is full."""
-
-    def __init__(self, book: Any, columns: list[Column]) -> None:
-        self._book, self._columns = book, columns
-        self._bold, self._plain = book.add_format({"bold": True}), book.add_format()
-        self._dates = {
-            date: book.add_format({"num_format": "yyyy-mm-dd"}),
-            datetime: book.add_format({"num_format": "yyyy-mm-dd hh:mm"}),
-        }
-        self._start_sheet()
-
-    def _start_sheet(self) -> None:
-        earlier = len(self._book.worksheets())
-        self._sheet = self._book.add_worksheet(f"forecasts {earlier + 1}" if earlier else "forecasts")
-        self._sheet.freeze_panes(1, 0)
-        self._row = 0
-        for at, column in enumerate(self._columns):
-            self._sheet.set_column(at, at, 18 if column.kind in ("text", "time") else 12)
-            self._write_text(at, column.name, self._bold)
-
-    def append(self, cells: tuple[Any, ...]) -> None:
-        if self._row + 1 == SHEET_ROWS:
-            self._start_sheet()
-        self._row += 1
-        for at, cell in enumerate(cells):
-            if isinstance(cell, date) and cell.toordinal() >= FIRST_EXCEL_DAY.toordinal():
-                self._sheet.write_datetime(self._row, at, cell, self._dates[type(cell)])
-            elif isinstance(cell, int | float) and math.isfinite(cell):
-                self._sheet.write_number(self._row, at, cell)
-            elif cell is not None:
-                self._write_text(at, str(cell), self._plain)
-
-    def _write_text(self, at: int, text: str, style: Any) -> None:
-        if len(text) > CELL_CHARACTERS:
-            raise InputError(f"{text[:40]!r}… is too long for an Excel cell. Export to .csv or .parquet.")
-        if text.startswith("<r>") and text.endswith("</r>"):
-            # XlsxWriter 3.2 would take this for its own markup and write it unescaped.
-            self._sheet.write_rich_string(self._row, at, text[:1], style, text[1:], style)
-        else:
-            self._sheet.write_string(self._row, at, text, style)
-
-
-_WRITERS: dict[str, Callable[[BinaryIO, list[Column], Batches], None]] = {
-    ".csv": _write_csv,
-    ".xlsx": _write_xlsx,
-    ".parquet": _write_parquet,
-}
+    keys = [Column(name, "text", f"s.key_{at}") for at, name in enumerate(names, 1)]
+    if not results.hierarchical:
+        return keys
+    used = """
+        select distinct attribute from attributes join series using (job, series)
+        where job = %(job)s and is_total order by 1"""
+    for (name,) in results.rows(used):
+        if name.casefold() not in map(str.casefold, names):
+            literal = sql.quote(name, results.connection).replace("%", "%%")
+            found = f"(select value from attributes where {THIS_SERIES} and attribute = {literal})"
+            keys.append(Column(name, "text", found))
+    return keys

@@ -5,6 +5,7 @@ import json
 import os
 import select
 import subprocess
+import time
 from contextlib import contextmanager
 from itertools import count
 
@@ -68,12 +69,31 @@ class Tab:
     def _seen(self, *methods):
         return [event["params"] for event in self._events if event["method"] in methods]
 
-    def open(self, path, width=1280):
+    def open(self, path, width=1280, fragment=""):
+        """Returns once a report has drawn itself."""
+        # From the same page, a new fragment would load nothing.
+        self.visit("about:blank")
         self.resize(width)
+        self.visit(path.as_uri() + fragment)
+        self.until("'ready' in document.body.dataset")
+
+    def visit(self, url):
         self._events.clear()
-        self.call("Page.navigate", url=path.as_uri())
+        self.call("Page.navigate", url=url)
         while not self._seen("Page.loadEventFired"):
             self._receive()
+
+    def until(self, expression, seconds=60):
+        deadline = time.monotonic() + seconds
+        while not self.run(f"Boolean({expression})"):
+            assert time.monotonic() < deadline, expression
+            assert not self._seen("Runtime.exceptionThrown"), self.complaints()
+            time.sleep(0.05)
+
+    def click(self, selector, text=""):
+        """The first such element that starts with the text."""
+        found = f"[...document.querySelectorAll({json.dumps(selector)})]"
+        self.run(f"{found}.find(e => e.innerText.startsWith({json.dumps(text)})).click(); {TWO_FRAMES}")
 
     def resize(self, width, height=900):
         self.call(
@@ -103,6 +123,17 @@ class Tab:
         self.run("document.getElementById('search').focus(); document.getElementById('search').select()")
         self.call("Input.insertText", text=words)
 
+    def show_series(self, name):
+        self.run(f"location.hash = 'series=' + encodeURIComponent({json.dumps(name)}); {TWO_FRAMES}")
+        self.until(f"document.querySelector('dialog[open] #detail-name')?.textContent === {json.dumps(name)}")
+
+    def download(self, selector, folder):
+        self.call("Page.setDownloadBehavior", behavior="allow", downloadPath=str(folder))
+        self.click(selector)
+        while not any(event["state"] == "completed" for event in self._seen("Page.downloadProgress")):
+            self._receive()
+        return folder / self._seen("Page.downloadWillBegin")[-1]["suggestedFilename"]
+
     def press(self, key):
         self.call("Input.dispatchKeyEvent", type="keyDown", key=key)
 
@@ -118,3 +149,18 @@ class Tab:
         clip = {"x": 0, "y": 0, "width": width, "height": height or whole, "scale": 1}
         shot = self.call("Page.captureScreenshot", clip=clip, captureBeyondViewport=True)
         path.write_bytes(base64.b64decode(shot["data"]))
+
+
+def assert_sound(tab):
+    """Nothing broke, no mark lies outside its chart, and nothing is wider than the window."""
+    assert tab.complaints() == []
+    markup = "[...document.querySelectorAll('main, dialog')].map(part => part.innerHTML).join()"
+    assert not tab.run(rf"/NaN|Infinity|undefined|\b(null|nan)\b/.test({markup})")
+    assert not tab.run(
+        """[...document.querySelectorAll('.plot > svg > *')].some(mark => {
+            const box = mark.getBBox(), view = mark.parentNode.viewBox.baseVal;
+            return box.x < -1 || box.y < -1
+                || box.x + box.width > view.width + 1 || box.y + box.height > view.height + 1;
+        })"""
+    )
+    assert tab.run("document.documentElement.scrollWidth <= innerWidth")

@@ -3,11 +3,12 @@ import shutil
 
 import pytest
 
+from forecomb_db.results.report import write_report
 from forecomb_db.store.connection import parse_url
 from forecomb_db.store.readers import add_reader
 from tests.conftest import administer
-from tests.results.browser import chromium
-from tests.results.stores import fill_awkward, fill_sales
+from tests.results.browser import assert_sound, chromium
+from tests.results.stores import fill_awkward, fill_sales, fill_shop
 
 
 @pytest.fixture(scope="session")
@@ -37,3 +38,23 @@ def tab(tmp_path_factory):
         pytest.skip("chromium is not on the PATH")
     with chromium(program, tmp_path_factory.mktemp("chromium")) as tab:
         yield tab
+
+
+@pytest.fixture(scope="session")
+def shop(new_store, tmp_path_factory):
+    """A store with the job `shop`, which tests only read."""
+    with new_store() as store:
+        fill_shop(store, tmp_path_factory.mktemp("shop"))
+        yield store
+
+
+@pytest.fixture
+def show(tab, tmp_path):
+    def show(url, job="sales", **options):
+        write_report(url, job, path := tmp_path / "report.html", **options)
+        tab.open(path)
+        assert_sound(tab)
+        assert tab.requests() == [path.as_uri()]
+        return path
+
+    return show

@@ -42,6 +42,33 @@ def fill_awkward(store, folder):
     store.run(file_job(folder, data, name="awkward", source=source, horizon=3), workers=1)
 
 
+def fill_shop(store, folder):
+    """Weekly, with a hierarchy, promotions, holidays, and an outlier in its last week but one."""
+    random, weeks = np.random.default_rng(0), pd.date_range("2023-08-07", periods=72, freq="7D")
+    promoted = (np.arange(72) % 10 == 0).astype(int)
+    data = pd.concat(
+        pd.DataFrame({"store": store, "sku": sku, "region": region, "week": weeks, "promo": promoted}).assign(
+            units=(size * (1 + promoted / 2) * random.normal(1, 0.03, 72)).round()
+        )
+        for store, region in {"s1": "North", "s2": "North", "s3": "South"}.items()
+        for sku, size in (("a", 100), ("b", 300))
+    )
+    data.loc[data.week > weeks[68], "units"] = np.nan
+    data.loc[(data.store == "s2") & (data.sku == "a") & (data.week == weeks[67]), "units"] = 900
+    job = file_job(
+        folder,
+        data,
+        name="shop",
+        source={"series": ["store", "sku"], "period": "week", "value": "units", "regressors": ["promo"]},
+        forecast={"models": ["ma", "regression"], "backfill": 6, "clean": True},
+        combine={"combiners": ["mean"]},
+        horizon=3,
+        holidays="US",
+        hierarchy={"levels": [["region", "store"], ["sku"]]},
+    )
+    store.run(job, workers=1)
+
+
 def multiply_series(url, job, count):
     """Copy a job's only series, with its actuals and results, until there are `count`. Far quicker than a run."""
     ((original,),) = sql(

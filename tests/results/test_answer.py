@@ -11,7 +11,7 @@ from forecomb_db.results.report.results import opened_results
 
 def measured(url):
     with opened_results(url, "sales") as results:
-        return read_accuracy(results, series_count=3)
+        return read_accuracy(results, ["north", "south", "west"])
 
 
 @pytest.mark.parametrize("live", [True, False])
@@ -41,7 +41,9 @@ def test_a_sample_is_declared_and_leaves_the_verdict_to_the_whole_job(reader_url
     assert sampled.replayed.n * 3 == whole.replayed.n
     assert sampled.replayed.duel == whole.replayed.duel
     write_report(reader_url, "sales", tmp_path / "report.html")
-    assert "a fixed sample of 1 of the 3 series" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "a fixed sample of 1 of the 3 series" in " ".join(
+        (tmp_path / "report.html").read_text("utf-8").split()
+    )
 
 
 def record(live, periods, ours, theirs=1.0):
@@ -61,7 +63,7 @@ def record(live, periods, ours, theirs=1.0):
     ],
 )
 def test_the_verdict_claims_no_more_than_the_errors_show(live, replayed, verdict, words):
-    found = answer(Accuracy([], "mean", live, replayed, 5, False, []), "month")
+    found = answer(Accuracy([], "mean", "mean", live, replayed, 5, False, []), "month")
     assert found.verdict == verdict
     assert words in found.headline + found.caveat
 

@@ -1,4 +1,5 @@
 import math
+import re
 
 import numpy as np
 import pytest
@@ -107,3 +108,27 @@ def test_results_that_are_half_way_through_a_run(store, tmp_path):
 def test_unknown_names_suggest_the_nearest(reader_url, job, series, step, message):
     with pytest.raises(InputError, match=message):
         explain_series(reader_url, job, series, step)
+
+
+def test_the_name_may_be_left_out_where_it_is_plain(store, shop, reader_url, tmp_path):
+    store.run(file_job(tmp_path, frame("a", [1, 2, 3])), workers=1)
+    assert explain_series(store.url, "sales").series == "a"
+    assert explain_series(shop.url, "shop").series == "total"
+    with pytest.raises(InputError, match=r"has 3 series\. Name one, such as 'north'"):
+        explain_series(reader_url, "sales")
+
+
+def test_a_reconciled_forecast_is_its_members_and_an_adjustment(shop, capsys):
+    found = terms(shop, "shop", "region=North")
+    issued = shop.read("forecasts", series="region=North", step=1).groupby("method").value.last()
+    assert {name: term.weight for name, term in found.items()} == {
+        "ma": 0.5,
+        "regression": 0.5,
+        "(reconciliation)": None,
+    }
+    assert found["(reconciliation)"].contribution == pytest.approx(issued["reconciled"] - issued["mean"])
+    explain("shop", "region=North", db=shop.url)
+    explain("shop", "s3 / a", db=shop.url)
+    printed = capsys.readouterr().out
+    assert "It is the sum of 4 series, at the level 'region'." in printed
+    assert re.search("It is part of 'total', .*'region=South'", printed)

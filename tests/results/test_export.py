@@ -6,12 +6,14 @@ from datetime import date, datetime
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from python_calamine import CalamineWorkbook
 
 from forecomb_db import InputError
-from forecomb_db.results import export
-from forecomb_db.results.export import export_forecasts
+from forecomb_db.results import export, formats
+from forecomb_db.results.export import export_forecasts, rounded_as_data
 from tests.results.stores import AWKWARD_NAMES
 from tests.support import file_job, frame, monthly
 
@@ -34,7 +36,7 @@ def read(path):
 def test_each_format_holds_the_latest_forecasts(filled, reader_url, tmp_path, monkeypatch, suffix):
     monkeypatch.setattr(export, "BATCH_ROWS", 4)
     path = tmp_path / f"out{suffix}"
-    assert export_forecasts(reader_url, "sales", path) == 6
+    assert export_forecasts(reader_url, "sales", path).rows == 6
     found, expected = read(path), filled.read("latest_forecasts", job="sales")
     assert list(found.columns) == ["series", *COLUMNS]
     assert list(found.series) == list(expected.series)
@@ -63,7 +65,7 @@ def test_csv_marks_formulas_as_text_and_leaves_numbers(reader_url, tmp_path):
 
 @pytest.mark.parametrize(("sheet_rows", "lengths"), [(5, [5, 3]), (4, [4, 4]), (7, [7])])
 def test_rows_beyond_a_sheet_go_on_the_next(reader_url, tmp_path, monkeypatch, sheet_rows, lengths):
-    monkeypatch.setattr(export, "SHEET_ROWS", sheet_rows)
+    monkeypatch.setattr(formats, "SHEET_ROWS", sheet_rows)
     export_forecasts(reader_url, "sales", path := tmp_path / "out.xlsx")
     assert [len(rows) for rows in sheets(path)] == lengths
     assert len(read(path).drop_duplicates(["series", "step"])) == 6
@@ -106,7 +108,7 @@ def test_a_failure_leaves_the_old_file_and_a_success_its_permissions(reader_url,
     path.write_text("old")
     path.chmod(0o600)
     with monkeypatch.context() as patch, pytest.raises(InputError, match="too long for an Excel cell"):
-        patch.setattr(export, "CELL_CHARACTERS", 20)
+        patch.setattr(formats, "CELL_CHARACTERS", 20)
         export_forecasts(reader_url, "awkward", path)
     assert list(tmp_path.iterdir()) == [path]
     assert path.read_text() == "old"
@@ -138,3 +140,48 @@ def test_quantiles_follow_when_the_job_or_the_command_asks(store, tmp_path, name
     stored = store.read("quantiles", origin=monthly().period.max())
     assert list(written.columns[[0, 8]]) == ["q10", "q90"]
     assert written.to_numpy().ravel().tolist() == list(stored.value)
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".xlsx", ".parquet"])
+def test_periods_as_columns_are_rounded_as_each_series_is(store, tmp_path, suffix):
+    data = pd.concat([frame("cents", [1.25, 2.5, 3.1]), frame("old", [5.0]), frame("whole", [10, 20, 41])])
+    keys = {"forecast": {"models": [{"method": "ma", "window": 3}]}, "combine": {"combiners": []}}
+    store.run(file_job(tmp_path, data, horizon=2, **keys), workers=1)
+    done = export_forecasts(store.url, "sales", path := tmp_path / f"out{suffix}", wide=True)
+    assert (done.rows, done.stopped) == (2, 1)
+    assert read(path).to_dict("list") == {
+        "series": ["cents", "whole"],
+        "2010-04-01": [2.28, 24],
+        "2010-05-01": [2.28, 24],
+    }
+    export_forecasts(store.url, "sales", path)
+    assert list(read(path).columns) == ["series", *COLUMNS, "stale"]
+    assert list(read(path).query("stale == True").series) == ["old", "old"]
+
+
+@given(st.lists(st.floats(0, 50), min_size=1, max_size=30), st.integers(0, 2))
+@settings(derandomize=True, deadline=None)
+def test_rounding_keeps_each_period_near_and_the_sum_right(values, decimals):
+    found, unit = rounded_as_data(values, decimals), 10.0**-decimals
+    assert all(each >= 0 and each == round(each, decimals) for each in found)
+    assert_allclose(found, values, atol=1.001 * unit)
+    assert abs(sum(found) - sum(values)) <= 1.001 * max(unit / 2, 0.05 * sum(values))
+
+
+def test_a_slow_seller_is_not_rounded_away():
+    assert rounded_as_data([0.3] * 7, 0) == [0, 1, 0, 0, 1, 0, 0]
+
+
+def test_a_hierarchy_has_its_totals_first_and_named(shop, tmp_path):
+    export_forecasts(shop.url, "shop", path := tmp_path / "out.parquet")
+    found = read(path).query("step == 1").set_index("series")
+    assert list(found.columns) == ["store", "sku", "region", *COLUMNS, "level", "is_total"]
+    assert (found.index[0], list(found.is_total)) == ("total", sorted(found.is_total, reverse=True))
+    assert found.value["total"] == pytest.approx(found.value[~found.is_total].sum())
+    export_forecasts(shop.url, "shop", path, wide=True, level="region")
+    assert read(path)[["region", "series"]].values.tolist() == [
+        ["North", "region=North"],
+        ["South", "region=South"],
+    ]
+    with pytest.raises(InputError, match=r"no level 'regoin'\. Did you mean 'region'"):
+        export_forecasts(shop.url, "shop", path, level="regoin")

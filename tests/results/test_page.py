@@ -1,66 +1,69 @@
-"""The report in headless Chromium."""
+"""The report in headless Chromium: its grid, a series' chart, and jobs of every shape."""
 
 import numpy as np
 import pandas as pd
 import pytest
+from numpy.testing import assert_allclose
 
 from forecomb_db import InputError
+from forecomb_db.results.report import payload
 from forecomb_db.results.report import series as drawing
-from forecomb_db.results.report import write_report
 from forecomb_db.results.report.words import number, period_label
+from tests.results.browser import assert_sound
 from tests.results.stores import AWKWARD_NAMES, SCRIPT, multiply_series
 from tests.support import file_job, frame, monthly
 
 PHONE = 360
+ROWS = "#grid tbody a"
 
 
-@pytest.fixture
-def show(tab, tmp_path):
-    def show(url, job="sales"):
-        write_report(url, job, path := tmp_path / "report.html")
-        tab.open(path)
-        assert_sound(tab)
-        assert tab.requests() == [path.as_uri()]
-        return path
-
-    return show
-
-
-def assert_sound(tab):
-    """Nothing broke, no mark lies outside its chart, and nothing is wider than the window."""
-    assert tab.complaints() == []
-    assert not tab.run(r"/NaN|Infinity|undefined|\bnull\b/.test(document.querySelector('main').innerHTML)")
-    assert not tab.run(
-        """[...document.querySelectorAll('.plot > svg > *')].some(mark => {
-            const box = mark.getBBox(), view = mark.parentNode.viewBox.baseVal;
-            return box.x < -1 || box.y < -1
-                || box.x + box.width > view.width + 1 || box.y + box.height > view.height + 1;
-        })"""
-    )
-    assert tab.run("document.documentElement.scrollWidth <= innerWidth")
-
-
-def test_the_page_opens_with_the_answer(filled, reader_url, tab, show):
+def test_the_methods_stay_further_down(filled, reader_url, tab, show):
     show(reader_url)
-    largest = filled.read("latest_forecasts", job="sales", series="west").iloc[0]
-    assert tab.text("#headline").startswith("In replay, forecasts missed by")
-    assert tab.text("#next-card .figure") == f"{largest.value:.1f}"
+    assert tab.text("#verdict").startswith("In replay, forecasts missed by")
     assert "The live record covers only 3 months (15 errors)" in tab.text("#caveat")
-    assert tab.run("document.getElementById('caveat').getBoundingClientRect().bottom < innerHeight")
+    # The planner has no forecast at the newest origin.
+    assert "var_12, which now combines 3 forecasts" in tab.text("#members-card")
+    assert tab.texts("#members tbody tr")[-1] == "planner sits out"
     board = filled.read("leaderboard", job="sales")
     assert tab.texts("#leaderboard tbody bdi") == list(board.method)
     assert tab.texts("#leaderboard tbody td:nth-child(4)") == [f"{mase:.3f}" for mase in board.replayed_mase]
     assert {"var_12, replayed", "var_12, live"} < set(tab.texts("#accuracy-chart .legend li"))
-    assert any(row.startswith("west outlier Apr 2021") for row in tab.texts("#alerts tbody tr"))
     tab.resize(PHONE)
     assert_sound(tab)
-    assert 250 < tab.run("document.querySelector('#history-chart .plot > svg').viewBox.baseVal.width") < PHONE
+    assert 250 < tab.run("document.querySelector('#opening-chart .plot > svg').viewBox.baseVal.width") < PHONE
 
 
-def test_search_links_keys_and_tables(filled, reader_url, tab, show):
+def test_the_grid_sorts_searches_and_downloads(filled, reader_url, tab, show, tmp_path):
     show(reader_url)
-    tab.search("SOU")
-    assert (tab.texts("#matches bdi"), tab.text("#detail-name")) == (["south"], "south")
+    latest = filled.read("latest_forecasts", job="sales").pivot(
+        index="series", columns="period", values="value"
+    )
+    largest_first = list(latest.sum(axis=1).sort_values(ascending=False).index)
+    assert tab.texts(ROWS) == largest_first
+    assert (
+        tab.run("[...document.querySelectorAll('.spark path')].filter(p => p.getTotalLength()).length") == 6
+    )
+    for expected in (largest_first, largest_first[::-1]):
+        tab.click("#grid thead button", "Next 2 months")
+        assert tab.texts(ROWS) == expected
+    tab.click("#grid thead button", "Series")
+    tab.search("TH")
+    assert tab.texts(ROWS) == ["north", "south"]
+    saved = pd.read_csv(tab.download("#download", tmp_path), index_col="series")
+    assert_allclose(saved[["2021-05-01", "2021-06-01"]], latest[:2], rtol=1e-4)
+    assert_allclose(saved.forecast_total, latest[:2].sum(axis=1), rtol=1e-4)
+    tab.search("t")
+    tab.click("#flagged")
+    assert tab.texts(ROWS) == sorted(set(filled.read("alerts", job="sales").series))
+    tab.search("nothing")
+    assert tab.text("#found") == "No series in this page matches."
+    assert_sound(tab)
+
+
+def test_a_link_opens_a_series_with_its_fan_and_weights(filled, reader_url, tab, show):
+    path = show(reader_url)
+    tab.open(path, fragment="#series=south")
+    assert tab.text("dialog[open] #detail-name") == "south"
     last = filled.read("latest_forecasts", job="sales", series="south").iloc[-1]
     tab.run("document.querySelector('#history-chart .plot > svg').focus()")
     tab.press("End")
@@ -68,9 +71,8 @@ def test_search_links_keys_and_tables(filled, reader_url, tab, show):
         f"Jun 2021 Forecast: {number(last.value)} 80% interval: {number(last.lo_80)} to {number(last.hi_80)}"
     )
     assert tab.text("#history-chart .tip").startswith(expected)
-    tab.run(
-        "document.querySelector('#weights-chart summary').click(); new Promise(done => setTimeout(done, 50))"
-    )
+    tab.click("#weights-chart summary")
+    tab.until("document.querySelector('#weights-chart table')")
     weights = filled.read(
         "weights", job="sales", series="south", combiner="var_12", step=1, origin=last.origin
     )
@@ -78,25 +80,71 @@ def test_search_links_keys_and_tables(filled, reader_url, tab, show):
     assert [float(text[:-1]) for text in shown if text] == pytest.approx(
         list(100 * weights.weight), abs=0.051
     )
-    tab.search("nothing")
-    assert tab.text("#found") == "No series in this page has that name."
-    tab.run("document.querySelector('#alerts [data-series=west]').click()")
-    assert tab.text("#detail-name") == "west"
+    tab.click("#close")
+    tab.until("!location.hash")
+    tab.click("#topic-alerts a", "west")
+    tab.until("document.querySelector('dialog[open]')")
     assert "Alert, outlier" in tab.text("#detail-notes")
+    tab.run("history.back()")
+    tab.until("!document.querySelector('dialog[open]')")
     assert_sound(tab)
+    tab.open(path, fragment="#series=gone")
+    assert tab.text("#found") == "No series in this page matches."
 
 
-def test_names_stay_text_and_odd_series_are_drawn(reader_url, tab, show):
+def test_drilling_down_through_levels_that_cross(shop, tab, show):
+    show(shop.url, "shop")
+    tab.click("#levels button", "total")
+    tab.click("#grid .drill")
+    assert tab.texts(ROWS) == ["region=North", "region=South"]
+    tab.click("#grid .drill")
+    assert tab.text("#trail") == "Everything › total › region=North"
+    tab.click("#levels button", "single series")
+    assert sorted(tab.texts(ROWS)) == ["s1 / a", "s1 / b", "s2 / a", "s2 / b"]
+    tab.show_series("sku=a")
+    assert tab.text("#detail-place").startswith("Part of total")
+    tab.click("#detail-place button")
+    tab.until("!document.querySelector('dialog[open]')")
+    tab.click("#levels button", "single series")
+    assert sorted(tab.texts(ROWS)) == ["s1 / a", "s2 / a", "s3 / a"]
+    tab.click("#trail button", "Everything")
+    tab.search("s3 / b")
+    assert tab.texts(ROWS) == ["s3 / b"]
+
+
+def test_a_fan_marks_promotions_holidays_and_cleaned_values(shop, tab, show):
+    show(shop.url, "shop")
+    assert "s2 / a outlier 18 Nov 2024: 900, taken as" in tab.text("#topic-cleaned")
+    tab.show_series("s2 / a")
+    tab.click("#history-chart summary")
+    tab.until("document.querySelector('#history-chart table')")
+    rows = tab.texts("#history-chart tbody tr")
+    promoted = shop.read("regressors", series="s2 / a").query("value == 1").period
+    assert [row.split()[:3] for row in rows if "yes" in row][::-1] == [
+        period_label(week, "weekly").split() for week in promoted
+    ]
+    assert [row[:11] for row in rows if "Thanksgiving" in row] == ["25 Nov 2024", "20 Nov 2023"]
+    assert [row[:11] for row in rows if "outlier" in row] == ["18 Nov 2024"]
+    (effect,) = shop.read("effects", series="s2 / a", regressor="promo", step=2).effect
+    assert f"promo +{effect:.0f}" in tab.texts("#detail-forecasts .remarks")[2]
+    for width in (1280, PHONE):
+        tab.resize(width)
+        assert_sound(tab)
+
+
+def test_names_stay_text_and_odd_series_are_drawn(reader_url, tab, show, tmp_path):
     show(reader_url, "awkward")
-    assert sorted(tab.texts("#next tbody th")) == sorted(AWKWARD_NAMES)
-    assert SCRIPT in tab.text("#next-card")
-    assert "snaive unsuitable" in tab.text("#problems")
+    assert sorted(tab.texts(ROWS)) == sorted(AWKWARD_NAMES)
+    assert SCRIPT in tab.text("#opening-title")
+    # That snaive does not suit a short series is no problem.
+    assert tab.texts("#topic-problems") == []
     assert tab.run("document.scripts.length") == 2
+    saved = pd.read_csv(tab.download("#download", tmp_path), dtype={"series": str})
+    assert set(saved.series) == set(AWKWARD_NAMES) - {"=1+1"} | {"'=1+1"}
     for width in (1280, PHONE):
         tab.resize(width)
         for name in AWKWARD_NAMES:
-            tab.search(name.partition("\x1b")[0].replace("ü", "u"))
-            assert tab.text("#detail-name") == name
+            tab.show_series(name)
             assert tab.run("document.querySelectorAll('#history-chart .dot.forecast').length") == 3
             assert_sound(tab)
 
@@ -111,7 +159,17 @@ def test_the_policy_refuses_any_other_script(reader_url, tab, show):
 
 def test_a_screen_reader_finds_a_name_for_everything(reader_url, tab, show):
     show(reader_url)
-    roles = {"image", "button", "link", "searchbox", "region", "heading", "columnheader", "navigation"}
+    roles = {
+        "image",
+        "button",
+        "link",
+        "searchbox",
+        "checkbox",
+        "region",
+        "heading",
+        "columnheader",
+        "navigation",
+    }
     nodes = tab.call("Accessibility.getFullAXTree")["nodes"]
     named = [node for node in nodes if not node["ignored"] and node["role"]["value"] in roles]
     assert {node["role"]["value"] for node in named} == roles
@@ -127,19 +185,19 @@ ODD_JOBS = {
     "constant, on business days": (
         frame("a", np.full(20, 7.0), pd.bdate_range("2024-01-01", periods=20)),
         {},
-        ["a series that never changes", "Next forecast, 29 Jan 2024"],
+        ["a series that never changes", "Forecast, 29 Jan 2024"],
     ),
     "weekly, with no combiner and no levels": (
         wave(pd.date_range("2024-01-06", periods=20, freq="7D")),
         {"combine": {"combiners": [], "publish": "ma", "levels": []}},
-        ["This job has no combiner", "Next forecast, 25 May 2024"],
+        ["This job has no combiner", "Forecast, 25 May 2024"],
     ),
     "quarterly, with a model published at other levels": (
         wave(pd.date_range("1857", periods=21, freq="QS")),
         {"combine": {"publish": "ma", "levels": [50, 70, 99]}},
-        ["The published method is ma.", "99% interval", "Next forecast, Q2 1862"],
+        ["What is published ma.", "99% interval", "Forecast, Q2 1862"],
     ),
-    "beyond 2262": (wave(range(2280, 2301)), {"source": {"settle": "off"}}, ["Next forecast, 2301"]),
+    "beyond 2262": (wave(range(2280, 2301)), {"source": {"settle": "off"}}, ["Forecast, 2301"]),
     "quarter hours": (
         wave(pd.date_range("2024", periods=150, freq="15min")),
         {},
@@ -157,7 +215,9 @@ def test_odd_jobs(store, tmp_path, tab, show, case):
     # Python names the periods at the top of the page, and the script those below.
     (period,) = store.read("latest_forecasts").period
     label = period_label(period, store.read("series").frequency[0])
-    assert tab.texts("#detail-forecasts tbody th") == tab.texts("#next .when") == [label]
+    tab.show_series("a")
+    assert tab.texts("#detail-forecasts tbody th") == [label]
+    assert tab.text("#total-card h3") == f"Forecast, {label}"
     tab.resize(PHONE)
     assert_sound(tab)
 
@@ -169,8 +229,9 @@ def test_many_external_forecasts_and_no_model(store, tmp_path, tab, show):
     external = [{"file": tmp_path / "plans.csv"}]
     store.run(file_job(tmp_path, data[:-1], forecast={"models": []}, external=external), workers=1)
     show(store.url)
-    assert "the best single forecast" in tab.text("#headline")
+    assert "the best single forecast" in tab.text("#verdict")
     assert "var_12 against the best, <b>2" in tab.text("#combining-card")
+    tab.show_series("s0")
     assert tab.texts("#weights-chart .legend li") == [*(f"<b>{at}" for at in range(7)), "all others"]
 
 
@@ -184,15 +245,28 @@ def test_a_failed_run_is_the_first_thing_said(store, tmp_path, tab, show):
     )
 
 
-def test_a_series_with_an_alert_is_drawn_before_larger_ones(store, tmp_path, tab, show, monkeypatch):
-    data = monthly(series=4, months=20)
-    store.run(file_job(tmp_path, data[(data.series != "s0") | (data.period < "2019")]), workers=1)
-    monkeypatch.setattr(drawing, "MOST_DRAWN", 2)
-    monkeypatch.setattr(drawing, "LISTED_BYTES", 65)
+def test_what_needs_attention_is_drawn_before_larger_series(store, tmp_path, tab, show, monkeypatch):
+    data = monthly(series=12, months=20)
+    store.run(file_job(tmp_path, data[(data.series != "s0") | (data.period < "2019")], horizon=2), workers=1)
+    monkeypatch.setattr(drawing, "MOST_DRAWN", 10)
     show(store.url)
-    assert tab.texts("#matches bdi") == ["s3", "s0", "s2"]
-    assert "draws 2 of the 4 series" in tab.text("#choice")
-    assert "next forecast of 3 series" in tab.text("#choice")
+    assert "lists all 12 series and has the full chart of 10" in tab.text("#choice")
+    tab.show_series("s0")
+    assert "Alert, stale" in tab.text("#detail-notes")
+
+
+def test_data_that_does_not_fit_is_cut_in_order(monkeypatch):
+    noise = np.random.default_rng(0).random((3, 3000)).tolist()
+    monkeypatch.setattr(payload, "PLAIN_BYTES", 0)
+    kept = []
+    for most in (200_000, 90_000, 50_000, 20_000):
+        data = {"grid": {"name": noise[0][:], "forecasts": noise[1][:]}, "drawn": noise[2][:]}
+        monkeypatch.setattr(payload, "MOST_BYTES", most)
+        assert len(payload.packed(data)) <= most
+        kept.append(
+            ("forecasts" in data["grid"], len(data["drawn"]) == 3000, len(data["grid"]["name"]) == 3000)
+        )
+    assert kept == [(True, True, True), (False, True, True), (False, False, True), (False, False, False)]
 
 
 def test_a_hundred_thousand_series(store, tmp_path, tab, show):
@@ -206,7 +280,10 @@ def test_a_hundred_thousand_series(store, tmp_path, tab, show):
     store.run(job, workers=1)
     multiply_series(store.url, "sales", 100_000)
     assert show(store.url).stat().st_size < 10_000_000
-    assert "draws 500 of the 100,000 series" in tab.text("#choice")
+    assert "lists all 100,000 series" in tab.text("#choice")
+    assert tab.text("#total-card .figure").startswith("123,456,780")
     tab.search("north 99999")
-    assert tab.text("#detail-name") == "Article 99999 / Depot North"
-    assert "The forecast for Feb 2010 is 1,235. This series is not drawn here." in tab.text("#detail-notes")
+    tab.click(ROWS)
+    tab.until("document.querySelector('dialog[open]')")
+    assert "only an outline" in tab.text("#detail-notes")
+    assert tab.text("#detail-forecasts tbody") == "Feb 2010 1,235"

@@ -4,7 +4,9 @@ The leaderboard covers the whole job. What it lacks is measured on a sample that
 seconds, since the `errors` view of a large store has hundreds of millions of rows.
 """
 
-from collections import defaultdict
+import hashlib
+from collections import Counter, defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -70,6 +72,8 @@ class Accuracy:
     leaderboard: list[Row]
     combiner: str | None
     """The published method if it is a combiner, else the job's best combiner."""
+    ours: str
+    """What the duels are fought by: that combiner, as reconciled if it is."""
     live: Record
     replayed: Record
     sampled_series: int
@@ -77,29 +81,39 @@ class Accuracy:
     """The sample leaves out origins before each series' last SAMPLED_ORIGINS."""
     sums: list[Row]
 
+    def full_periods(self, ours: str) -> dict[datetime, int]:
+        """How many series have a one-step error, in the periods where at least half as many do as ever."""
+        counts: Counter[datetime] = Counter()
+        for row in self.sums:
+            if row.method == ours and row.period is not None:
+                counts[row.period] += row.n
+        most = max(counts.values(), default=0)
+        return {period: count for period, count in counts.items() if 2 * count >= most}
+
     def over_time(self, ours: str, rival: str | None) -> dict[tuple[str, bool], dict[datetime, float]]:
         """One-step MASE by method and liveness, then period; on shared cases where the period has any."""
         lines: dict[tuple[str, bool], dict[datetime, float]] = defaultdict(dict)
+        full = self.full_periods(ours)
         for method in filter(None, (ours, rival)):
             for row in self.sums:
-                if row.method == method and row.period is not None:
+                if row.method == method and row.period in full:
                     lines[ours, not row.backfilled][row.period] = row.ours / row.n
                     lines[method, not row.backfilled][row.period] = row.theirs / row.n
         return lines
 
 
-def read_accuracy(results: Results, series_count: int) -> Accuracy:
+def read_accuracy(results: Results, series: Sequence[str], published: str | None = None) -> Accuracy:
+    """The sample is drawn from `series`. In a hierarchy, `published` names the reconciled forecast."""
     board = results.rows("select * from leaderboard where job = %(job)s order by rank, method")
     ranked = [row.method for row in board if row.method in results.combiners]
     combiner = results.published if results.published in results.combiners else next(iter(ranked), None)
-    rivals = [row for row in board if row.kind != "combiner"][:MOST_RIVALS] if combiner else []
-    ours = combiner or results.published
+    rivals = [row for row in board if row.kind in ("model", "external")][:MOST_RIVALS] if combiner else []
+    ours = combiner if combiner and combiner != results.published else published or results.published
 
-    origins = max((row.n for row in board), default=0) / series_count / results.horizon + results.horizon
+    origins = max((row.n for row in board), default=0) / len(series) / results.horizon + results.horizon
     cases = min(origins, SAMPLED_ORIGINS) * results.horizon * (len(rivals) + 2)
-    size = max(1, min(int(SAMPLED_ERRORS / cases), SAMPLED_SERIES, series_count))
-    chosen = "select series from series where job = %(job)s order by md5(series) limit %(size)s"
-    names = [row.series for row in results.rows(chosen, size=size)]
+    size = max(1, min(int(SAMPLED_ERRORS / cases), SAMPLED_SERIES, len(series)))
+    names = sorted(series, key=lambda name: hashlib.sha256(name.encode()).digest())[:size]
 
     totals = results.rows(_RECORDS.format(results.for_each(_PUBLISHED, SAMPLED_ORIGINS)), names=names)
     sums = results.rows(
@@ -123,7 +137,7 @@ def read_accuracy(results: Results, series_count: int) -> Accuracy:
             Record(live, found.n, found.periods, found.miss, found.coverage, best) if found else Record(live)
         )
 
-    return Accuracy(board, combiner, record(live=True), record(live=False), size, cut_short, sums)
+    return Accuracy(board, combiner, ours, record(live=True), record(live=False), size, cut_short, sums)
 
 
 def _duel(own: Row, rival: Row, sums: list[Row], live: bool) -> Duel:

@@ -1,4 +1,4 @@
-"""The report's opening, in plain words that claim no more than the errors show."""
+"""Whether combining helped, in plain words that claim no more than the errors show."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -32,29 +32,32 @@ def answer(accuracy: Accuracy, period_noun: str) -> Answer:
 
     evidence = f"{counted(live.periods, period_noun)} ({counted(live.n, 'error')})"
     if trusted:
-        caveat = f"The headline figures come from the live record, which covers {evidence}."
+        caveat = f"These figures come from the live record, which covers {evidence}."
     elif live.n:
         caveat = f"The live record covers only {evidence}, too few to judge by."
     else:
         caveat = "No live forecast has met its actual yet."
     if not basis.live:
         caveat += (
-            " The headline figures come from a replay: past forecasts made afterwards,"
+            " These figures come from a replay: past forecasts made afterwards,"
             " each from only the history before it."
         )
 
     missed = f"{'Live' if basis.live else 'In replay,'} forecasts missed by {percent(basis.miss)} on average"
-    duel = basis.duel
+    duel, combining = (
+        basis.duel,
+        "combining" if accuracy.ours == accuracy.combiner else "the reconciled combination",
+    )
     if duel is None:
         return Answer(basis, f"{missed}.", "Not compared", caveat)
     if duel.n < FEWEST_ERRORS:
-        return Answer(basis, f"{missed}. It is too early to say if combining helps.", "Too early", caveat)
+        return Answer(basis, f"{missed}. It is too early to say if {combining} helps.", "Too early", caveat)
     best = f"the best single {'model' if duel.kind == 'model' else 'forecast'}"
     if abs(duel.lead) < LEVEL:
-        return Answer(basis, f"{missed}, and combining was level with {best}.", "About level", caveat)
+        return Answer(basis, f"{missed}, and {combining} was level with {best}.", "About level", caveat)
     if duel.lead > 0:
-        return Answer(basis, f"{missed}, and combining beat {best}.", "Yes", caveat)
-    return Answer(basis, f"{missed}, and combining did not beat {best}.", "No", caveat)
+        return Answer(basis, f"{missed}, and {combining} beat {best}.", "Yes", caveat)
+    return Answer(basis, f"{missed}, and {combining} did not beat {best}.", "No", caveat)
 
 
 def comparison(duel: Duel) -> str:

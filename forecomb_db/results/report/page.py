@@ -2,49 +2,47 @@
 
 import base64
 import hashlib
+from collections import Counter
 from datetime import UTC
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template, pass_context
 
-from forecomb_db.results.report import series, words
+from forecomb_db.results.report import business, series, words
 from forecomb_db.results.report.accuracy import SAMPLED_ORIGINS, Accuracy, read_accuracy
 from forecomb_db.results.report.answer import Answer, answer, comparison
-from forecomb_db.results.report.results import Results, latest_forecasts
+from forecomb_db.results.report.attention import Attention
+from forecomb_db.results.report.grid import Grid, read_grid, read_series
+from forecomb_db.results.report.listing import listing
+from forecomb_db.results.report.members import read_members
+from forecomb_db.results.report.payload import packed
+from forecomb_db.results.report.periods import Periods
+from forecomb_db.results.report.results import Results
+from forecomb_db.results.report.units import Units, find_units
 
 ASSETS = Path(__file__).with_name("assets")
-SCRIPTS = ("format.js", "charts.js", "page.js")
-OPENING_ROWS = 7
-MOST_ROWS = 100
+SCRIPTS = ("format.js", "charts.js", "fan.js", "grid.js", "detail.js", "page.js")
+MOST_METHODS = 100
 
-_EXTENT = """
-    select count(*) as series, max(last_period) as last_period, avg(n)::float8 as mean_length
-    from series where job = %(job)s"""
 _LAST_RUN = "select started_at, status, error from runs where job = %(job)s order by run_id desc limit 1"
-_ALERT_COUNTS = (
-    "select kind, count(*) as n from alerts where job = %(job)s group by kind order by n desc, kind"
-)
-_ALERTS = """
-    select series, period, kind, message from alerts
-    where job = %(job)s and series = any(%(names)s)
-    order by array_position(%(names)s, series), kind limit %(most)s"""
-# The greatest array belongs to the newest run, which spares a sort of every problem.
-_PROBLEMS = """
-    select kind, method, count(*) as n, count(distinct series) as series, max(origin) as last_origin,
-           (max(array[lpad(run_id::text, 10, '0'), series, message] collate "C"))[2:3] as example
-    from problems where job = %(job)s group by kind, method order by n desc, kind, method limit %(most)s"""
+_OVERRIDE_RECORD = """
+    select count(*) as n, count(*) filter (where helped) as helped from overrides
+    where job = %(job)s and status = 'scored' and helped is not null"""
 
 
-def render(results: Results) -> str:
+def render(results: Results, total: bool | None = None) -> str:
     style = (ASSETS / "page.css").read_text(encoding="utf-8")
     script = "\n".join((ASSETS / name).read_text(encoding="utf-8") for name in SCRIPTS)
     policy = (
         f"default-src 'none'; style-src {_digest(style)}; script-src {_digest(script)}; "
         "base-uri 'none'; form-action 'none'; require-trusted-types-for 'script'"
     )
-    return _template().render(style=style, script=script, policy=policy, **_contents(results))
+    # A number that overflows is shown as unknown.
+    with np.errstate(all="ignore"):
+        return _template().render(style=style, script=script, policy=policy, **_contents(results, total))
 
 
 @cache
@@ -58,82 +56,122 @@ def _template() -> Template:
     )
     templates.filters |= {
         "number": words.number,
+        "amount": pass_context(lambda page, value: words.amount(value, page["whole"])),
         "percent": words.percent,
+        "change": words.change,
         "counted": words.counted,
         "comparison": comparison,
-        "period": pass_context(
-            lambda page, start: words.period_label(
-                start, page["results"].frequency, page["results"].year_starts
-            )
-        ),
         "moment": lambda moment: words.period_label(moment.astimezone(UTC), "hourly"),
     }
     return templates.get_template("page.html")
 
 
-def _contents(results: Results) -> dict[str, Any]:
-    (extent,) = results.rows(_EXTENT)
-    noun, levels = words.period_noun(results.frequency), series.chart_levels(results)
-    accuracy = read_accuracy(results, extent.series)
-    opening = answer(accuracy, noun)
-    timeline = series.Timeline(results, extent.last_period)
-    ranked = series.by_size(results)
-    drawn = series.drawings(results, timeline, ranked, accuracy.combiner, extent.mean_length)
-    drawn_names = {chart["name"] for chart in drawn}
-    # Whatever is drawn must be listed, so it goes first.
-    rows = sorted(ranked, key=lambda row: row.series not in drawn_names)
-    listed = series.fitting(
-        [(row.series, timeline.number(row.period), series.rounded(row.value)) for row in rows],
-        series.LISTED_BYTES,
-    )
-    largest = [row.series for row in ranked[:OPENING_ROWS]]
-    latest = results.by_series(latest_forecasts(levels[:1]), largest)
-    first_rows = latest[largest[0]] if extent.series == 1 else [latest[name][0] for name in largest]
-    alerted = [row.series for row in ranked if row.alerted][:MOST_ROWS]
-    over_time = _over_time(results, accuracy, opening, timeline)
+def _contents(results: Results, total: bool | None) -> dict[str, Any]:
+    every = read_series(results)
+    periods = Periods(results, every[0].last_period)
+    grid = read_grid(results, periods, every)
+    units, basis = find_units(results, grid, total), business.Basis.of(grid)
+    whole = not np.nansum(grid.history % 1)
+    attention = Attention(results, periods, grid, partial(words.amount, whole=whole))
+    opening, methods = _opening(results, grid, units, basis), _methods(results, periods, grid)
+
+    linked = [change.series for change in opening["changes"]]
+    linked += [note.series for topic in attention.topics for note in topic.notes]
+    places = np.array(series.chosen(results, periods, grid, [*opening["charted"], *linked]))
+    combiner = methods["accuracy"].combiner
+    drawn, holidays = series.drawings(results, periods, grid.take(places), combiner)
     data = {
-        "calendar": timeline.settings,
-        "levels": levels,
-        "members": results.combiners[accuracy.combiner] if accuracy.combiner else [],
-        "accuracy": over_time,
-        "listed": listed,
+        "job": results.job,
+        "calendar": periods.settings,
+        "year": periods.year,
+        "horizon": results.horizon,
+        "whole": whole,
+        "averaged": units.averaged,
+        "last_year": basis.last_year,
+        "levels": series.chart_levels(results),
+        "members": results.combiners[combiner] if combiner else [],
+        "accuracy": methods["over_time"],
+        "opening": opening["charts"],
+        "holidays": holidays,
         "drawn": drawn,
+        **listing(results, grid, basis, units.averaged, attention.topics),
     }
     return {
+        "data": packed(data),
         "results": results,
-        "extent": extent,
-        "noun": noun,
-        "level": levels[0] if levels else None,
+        "periods": periods,
+        "whole": whole,
+        "units": units,
+        "basis": basis,
+        "attention": attention,
         "last_run": results.rows(_LAST_RUN)[0],
-        "accuracy": accuracy,
-        "answer": opening,
-        "sampled_origins": SAMPLED_ORIGINS,
-        "over_time": over_time,
-        "next": first_rows[:OPENING_ROWS],
-        "forecast_series": len(ranked),
-        "fell_back": sum(row.fell_back for row in ranked),
-        "alert_counts": results.rows(_ALERT_COUNTS),
-        "alerts": results.rows(_ALERTS, names=alerted, most=MOST_ROWS),
-        "problems": results.rows(_PROBLEMS, most=MOST_ROWS),
-        "most_rows": MOST_ROWS,
-        "drawn": drawn_names,
-        "listed": len(listed),
-        "data": series.as_json(data),
+        "newest": int(grid.origins.max()),
+        "items": sum(not row.is_total for row in every),
+        "totals": sum(row.is_total for row in every),
+        "unforecast": len(every) - len(grid.series),
+        "forecast_series": len(grid.series),
+        "names": set(data["grid"]["name"]),
+        "drawn": len(data["drawn"]),
+        **opening,
+        **methods,
     }
 
 
-def _over_time(
-    results: Results, accuracy: Accuracy, opening: Answer, timeline: series.Timeline
-) -> list[dict[str, Any]]:
-    ours, duel = accuracy.combiner or results.published, opening.basis.duel
-    lines = accuracy.over_time(ours, duel.rival if duel else None)
-    newest = max((timeline.number(start) for line in lines.values() for start in line), default=0)
-    found = []
-    for (method, live), line in sorted(lines.items(), key=lambda item: (item[0][0] != ours, item[0][1])):
-        # A series that stopped long ago must not stretch the axis.
-        recent = {start: line[start] for start in line if timeline.number(start) > newest - SAMPLED_ORIGINS}
-        if recent:
-            found.append({"method": method, "ours": method == ours, "live": live, **timeline.line(recent)})
+def _opening(results: Results, grid: Grid, units: Units, basis: business.Basis) -> dict[str, Any]:
+    outlooks, running = business.outlooks(grid, units, basis), business.running_items(grid)
+    alone = [grid.series[each.members[0]].series if len(each.members) == 1 else None for each in outlooks]
+    charts = [name or business.summed_chart(grid, each) for name, each in zip(alone, outlooks, strict=True)]
+    largest = grid.series[running][0].series
+    spread = series.horizon_range(results, alone[0]) if units.shared and alone[0] else []
+    changes = business.series_changes(grid, basis)[running]
+    changes = changes[np.isfinite(changes)]
+    seasonal = bool(results.definition.get("season")) and results.definition["season"][0] > 1
+    return {
+        "outlooks": outlooks,
+        "spread": [] if units.averaged and results.horizon > 1 else spread,
+        "charts": charts or [largest],
+        "charted": alone or [largest],
+        "running": int(running.sum()),
+        "typical_change": float(np.median(changes)) if len(changes) else None,
+        "rising": int((changes > 0).sum()),
+        "falling": int((changes < 0).sum()),
+        "misses": business.misses(grid, units, seasonal),
+        "live_misses": business.misses(grid, units, seasonal, slice(1)),
+        "changes": business.largest_changes(grid, units),
+        "has_previous": bool((~np.isnan(grid.previous[running])).any()),
+    }
+
+
+def _methods(results: Results, periods: Periods, grid: Grid) -> dict[str, Any]:
+    running = [row.series for row in grid.series[~grid.stale]] or grid.names
+    published = Counter(grid.methods).most_common(1)[0][0]
+    accuracy = read_accuracy(results, running, published if results.hierarchical else None)
+    verdict = answer(accuracy, periods.noun)
+    return {
+        "accuracy": accuracy,
+        "answer": verdict,
+        "published": published,
+        "members": read_members(results, accuracy.combiner, running[: series.MOST_DRAWN]),
+        "fell_back": int(grid.fell_back.sum()),
+        "judged": len(running),
+        "sampled_origins": SAMPLED_ORIGINS,
+        "most_methods": MOST_METHODS,
+        "over_time": _over_time(accuracy, verdict, periods, int(grid.origins.max())),
+        "series_a_point": sorted(accuracy.full_periods(accuracy.ours).values()),
+        "override_record": results.rows(_OVERRIDE_RECORD)[0],
+    }
+
+
+def _over_time(accuracy: Accuracy, verdict: Answer, periods: Periods, newest: int) -> list[dict[str, Any]]:
+    found, duel, ours = [], verdict.basis.duel, accuracy.ours
+    for (method, live), line in sorted(
+        accuracy.over_time(ours, duel.rival if duel else None).items(),
+        key=lambda each: (each[0][0] != ours, each[0][1]),
+    ):
+        if recent := {
+            start: line[start] for start in line if periods.number(start) > newest - SAMPLED_ORIGINS
+        }:
+            found.append({"method": method, "ours": method == ours, "live": live, **periods.line(recent)})
     return found
 
 

@@ -27,7 +27,7 @@ _DEFINITION = """
     select definition from runs where run_id = greatest(
         (select max(run_id) from runs where job = %(job)s and published_forecasts > 0),
         (select run_id from latest_forecasts where job = %(job)s limit 1))"""
-_LATEST_COLUMNS = "origin, period, step, value, method, fallback, issued_at"
+_LATEST_COLUMNS = "origin, period, step, value, method, fallback, issued_at, model_value, overridden, stale"
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,17 @@ class Results:
 
     @property
     def published(self) -> str:
+        """In a hierarchy, the method whose forecasts are reconciled and then published."""
         return self.definition["combine"]["publish"]
+
+    @property
+    def hierarchical(self) -> bool:
+        return bool(self.definition.get("hierarchy"))
+
+    @property
+    def overridden(self) -> bool:
+        """Whether the job takes overrides."""
+        return bool(self.definition.get("override"))
 
     @property
     def combiners(self) -> dict[str, list[str]]:
@@ -75,19 +85,22 @@ class Results:
         cursor = self.connection.cursor(row_factory=namedtuple_row, binary=True)
         return cursor.execute(statement, {"job": self.job, **parameters}).fetchall()
 
+    def interval(self, periods: float) -> str:
+        """SQL for about the length of so many periods."""
+        calendar = self.calendar()
+        seconds = calendar.seconds * (1.4 if self.frequency == "business_daily" else 1)
+        return f"{periods} * interval '{calendar.months} months {seconds:.0f} seconds'"
+
     def for_each(self, statement: str, periods: int = 0) -> str:
         """A statement that runs `statement` for each series `s` in `%(names)s`.
 
         It may use `since`, which lies `periods` before the series' last actual. The offset keeps it a
         look-up for each series, however large the store.
         """
-        calendar = self.calendar()
-        seconds = calendar.seconds * (1.4 if self.frequency == "business_daily" else 1)
-        length = f"{calendar.months} months {seconds:.0f} seconds"
         return f"""
             select s.series, found.*
             from series s
-            cross join lateral (select s.last_period - {periods} * interval '{length}') reach (since)
+            cross join lateral (select s.last_period - {self.interval(periods)}) reach (since)
             cross join lateral ({statement} offset 0) found
             where s.job = %(job)s and s.series = any(%(names)s)"""
 

@@ -1,91 +1,39 @@
-"""Choose the series that the page lists and draws, and read what their charts need."""
+"""Read what the charts of single series need."""
 
-import json
-import math
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from datetime import datetime
-from functools import cache
-from itertools import accumulate, takewhile, zip_longest
-from typing import Any, TypeVar
+from typing import Any
 
-import numpy as np
-
+from forecomb_db.results.report.events import holiday_marks, regressor_marks
+from forecomb_db.results.report.grid import Grid
+from forecomb_db.results.report.payload import rounded
+from forecomb_db.results.report.periods import Periods
 from forecomb_db.results.report.results import THIS_SERIES, Results, Row, latest_forecasts
 
-LISTED_BYTES = 5_000_000
-DRAWN_BYTES = 3_500_000
-MOST_DRAWN = 500
-DRAWN_ROWS = 2_000_000
+MOST_DRAWN = 2000
+DRAWN_ROWS = 4_000_000
 """Rows that the store may go through for the charts."""
 WEIGHT_ORIGINS = 48
 MOST_MEMBERS = 7
-HISTORY = {"yearly": 40, "quarterly": 40, "monthly": 60, "weekly": 130, "daily": 120, "business_daily": 120}
-HISTORY_WITHIN_DAY = 336
+NOTABLE_EFFECT = 0.005
 
-Item = TypeVar("Item")
-
-_BY_SIZE = """
-    with alerted as (
-        select series, bool_or(kind = 'stale') as stale from alerts where job = %(job)s group by series
-    )
-    select series, period, value, fallback is not null as fell_back, alerted.stale is not null as alerted
-    from latest_forecasts left join alerted using (series)
-    where job = %(job)s and step = 1
-    order by alerted.stale is true, abs(value) desc, series"""
-_ACTUALS = f"select period, value from actuals where {THIS_SERIES} and period > since"
 _ISSUED = f"""
     select period, value, backfilled from published_forecasts
     where {THIS_SERIES} and step = 1 and origin >= since and origin < s.last_period"""
+_ACTUALS = f"select period, value from actuals where {THIS_SERIES} and period > since"
 _WEIGHTS = f"""
     select origin, member, weight from weights
     where {THIS_SERIES} and combiner = %(combiner)s and step = 1 and origin > since"""
 _ALERTS = f"select kind, message from alerts where {THIS_SERIES} order by kind"
-
-
-class Timeline:
-    """Periods as the whole numbers that the charts count in."""
-
-    def __init__(self, results: Results, any_period: datetime) -> None:
-        calendar = results.calendar(any_period)
-        keys = ("frequency", "months", "seconds", "anchor", "first_days")
-        self.settings = {key: getattr(calendar, key) for key in keys} | {
-            "year_starts": results.year_starts,
-            "cycle": 13 if calendar.frequency == "weekly" else round((*calendar.seasons, 1)[0]),
-        }
-        self.number = cache(lambda start: int(calendar.periods(np.array(start, "datetime64[s]"))))
-
-    def line(self, values: Mapping[datetime, float]) -> dict[str, Any]:
-        """A first period and the values from there on, with None in gaps."""
-        numbered = {self.number(start): rounded(value) for start, value in values.items()}
-        first, last = min(numbered, default=0), max(numbered, default=-1)
-        return {"first": first, "values": [numbered.get(at) for at in range(first, last + 1)]}
-
-
-def rounded(value: float | None) -> float | None:
-    """Seven significant digits, or all of the whole ones."""
-    if value is None or not math.isfinite(value):
-        return None
-    short = float(f"{value:.0f}" if 1e6 <= abs(value) < 1e15 else f"{value:.7g}")
-    return int(short) if short.is_integer() and abs(short) < 1e15 else short
-
-
-def as_json(data: Any) -> str:
-    """JSON that cannot end the script element that holds it."""
-    return json.dumps(data, ensure_ascii=False, separators=(",", ":"), allow_nan=False).replace(
-        "<", r"\u003c"
-    )
-
-
-def fitting(items: Sequence[Item], most_bytes: int) -> Sequence[Item]:
-    """As many of the first items as fit."""
-    sizes = accumulate(len(as_json(item).encode()) + 1 for item in items)
-    return items[: sum(1 for _ in takewhile(lambda size: size <= most_bytes, sizes))]
-
-
-def by_size(results: Results) -> list[Row]:
-    """Every series' next forecast: the largest first, and series that have stopped last."""
-    return results.rows(_BY_SIZE)
+_CLEANED = f"""
+    select period, reason from cleaned
+    where {THIS_SERIES} and period > since and actual is not null and reason <> 'closed'"""
+_EFFECTS = f"select step, regressor, effect from effects where {THIS_SERIES} order by abs(effect) desc"
+_OVERRIDES = "select series, period, reason, author from overrides where job = %(job)s and status = 'applied'"
+_HORIZON = f"""
+    select value from latest_totals
+    where {THIS_SERIES} and steps = %(steps)s and quantile in (0.1, 0.9) order by quantile"""
 
 
 def chart_levels(results: Results) -> list[float]:
@@ -93,44 +41,80 @@ def chart_levels(results: Results) -> list[float]:
     return usual if len(usual) == 2 else sorted({*results.levels[:1], *results.levels[-1:]})
 
 
-def drawings(
-    results: Results, timeline: Timeline, ranked: Sequence[Row], combiner: str | None, mean_length: float
-) -> Sequence[dict[str, Any]]:
-    """The charts' data for the largest series and the largest with an alert, in turn, while there is room."""
-    history = max(HISTORY.get(results.calendar().nearest_frequency, HISTORY_WITHIN_DAY), 3 * results.horizon)
-    members = len(results.combiners[combiner]) if combiner else 0
-    rows_each = mean_length + results.horizon * (min(history, mean_length) + WEIGHT_ORIGINS * members)
-    in_turn = zip_longest(ranked[:MOST_DRAWN], [row for row in ranked if row.alerted][:MOST_DRAWN])
-    names = list(dict.fromkeys(row.series for pair in in_turn for row in pair if row))
-    names = names[: max(1, min(MOST_DRAWN, int(DRAWN_ROWS / rows_each)))]
+def horizon_range(results: Results, name: str) -> list[float]:
+    """The 80% interval of a series' sum over the horizon, if it has one."""
+    return [row.value for row in results.by_series(_HORIZON, [name], steps=results.horizon)[name]]
 
-    actuals = results.by_series(_ACTUALS, names, history)
-    issued = results.by_series(_ISSUED, names, history)
+
+def chosen(results: Results, periods: Periods, grid: Grid, linked: Iterable[str | None]) -> list[int]:
+    """The places of the series to draw: those that the opening links to, then by the grid's order."""
+    places = {name: at for at, name in enumerate(grid.names)}
+    members = max(map(len, results.combiners.values()), default=0)
+    length = sum(
+        int(origin) + 1 - periods.number(row.first_period)
+        for origin, row in zip(grid.origins, grid.series, strict=True)
+    ) / len(places)
+    rows_each = length + results.horizon * (
+        min(periods.history, length) + min(WEIGHT_ORIGINS, length) * members
+    )
+    wanted = dict.fromkeys([0, *(places[name] for name in linked if name in places), *range(len(places))])
+    return list(wanted)[: max(1, min(MOST_DRAWN, int(DRAWN_ROWS / rows_each)))]
+
+
+def drawings(
+    results: Results, periods: Periods, grid: Grid, combiner: str | None
+) -> tuple[list[dict[str, Any]], dict[str, Any]]:
+    """A chart's data for each series of this grid, and the holidays that they share."""
+    names, history = grid.names, periods.history
+    actuals, issued, cleaned = (
+        results.by_series(each, names, history) for each in (_ACTUALS, _ISSUED, _CLEANED)
+    )
     latest = results.by_series(latest_forecasts(chart_levels(results)), names)
     weights = results.by_series(_WEIGHTS, names, WEIGHT_ORIGINS, combiner=combiner or "")
-    alerts = results.by_series(_ALERTS, names)
+    alerts, effects = (results.by_series(each, names) for each in (_ALERTS, _EFFECTS))
+    reasons = {(row.series, row.period): ", ".join(filter(None, row[2:])) for row in results.rows(_OVERRIDES)}
+    marks = regressor_marks(results, periods, names)
+    first, last = int(grid.origins.min()) - history, int(grid.origins.max()) + results.horizon
+    holidays, regions = holiday_marks(results, periods, list(grid.series), first, last)
+    zeros = results.definition["source"].get("missing") == "zero"
 
     def line(rows: Iterable[Row]) -> dict[str, Any]:
-        return timeline.line({row.period: row.value for row in rows})
+        return periods.line({row.period: row.value for row in rows})
 
-    charts = [
-        {
+    def chart(at: int, name: str) -> dict[str, Any]:
+        origin, past = int(grid.origins[at]), line(actuals[name])
+        if zeros:
+            values = past["values"] + [0] * (origin + 1 - past["first"] - len(past["values"]))
+            past["values"] = [value or 0 for value in values]
+        return {
             "name": name,
-            "actuals": line(actuals[name]),
+            "actuals": past,
             "live": line(row for row in issued[name] if not row.backfilled),
             "replayed": line(row for row in issued[name] if row.backfilled),
             "forecast": line(latest[name]),
             "bounds": [list(map(rounded, row.bounds)) for row in latest[name]],
+            "last_year": {"first": origin + 1, "values": list(map(rounded, grid.last_year[at].tolist()))},
+            "model": periods.line({row.period: row.model_value for row in latest[name] if row.overridden}),
+            "reasons": periods.line({row.period: reasons.get((name, row.period)) for row in latest[name]}),
+            "effects": _notable_effects(latest[name], effects[name]),
+            "cleaned": periods.line({row.period: row.reason for row in cleaned[name]}),
+            "marks": marks.get(name, []),
+            "region": regions.get(name, ""),
             "fallbacks": sorted({row.fallback for row in latest[name] if row.fallback}),
-            "weights": _weight_lines(timeline, weights[name]),
+            "weights": _weight_lines(periods, weights[name]),
             "alerts": [[row.kind, row.message] for row in alerts[name]],
         }
-        for name in names
-    ]
-    return fitting(charts, DRAWN_BYTES)
+
+    return [chart(at, name) for at, name in enumerate(names)], holidays
 
 
-def _weight_lines(timeline: Timeline, rows: Sequence[Row]) -> list[dict[str, Any]]:
+def _notable_effects(forecasts: Sequence[Row], effects: Sequence[Row]) -> list[list[Any]]:
+    sizes = {row.step: abs(row.value) for row in forecasts}
+    notable = [row for row in effects if abs(row.effect) > NOTABLE_EFFECT * sizes.get(row.step, 0)]
+    return [[row.step, row.regressor, rounded(row.effect, 4)] for row in notable]
+
+
+def _weight_lines(periods: Periods, rows: Sequence[Row]) -> list[dict[str, Any]]:
     """A line for each of the weightiest members, and one with no name for the sum of the rest."""
     sizes: Counter[str] = Counter()
     for row in rows:
@@ -140,4 +124,4 @@ def _weight_lines(timeline: Timeline, rows: Sequence[Row]) -> list[dict[str, Any
     for row in rows:
         line = lines.setdefault(row.member if row.member in named else None, {})
         line[row.origin] = round(line.get(row.origin, 0) + row.weight, 3)
-    return [{"member": member, **timeline.line(line)} for member, line in lines.items()]
+    return [{"member": member, **periods.line(line)} for member, line in lines.items()]

@@ -27,6 +27,18 @@ def number(value: float | None) -> str:
     return f"{value + 0.0:.4g}".replace("e-0", "e-")
 
 
+def amount(value: float | None, whole: bool) -> str:
+    """Where the data are `whole` numbers, only a small forecast keeps its decimals."""
+    return f"{value:,.0f}" if whole and value is not None and 10 <= abs(value) < 1e15 else number(value)
+
+
+def change(share: float | None) -> str:
+    if share is None:
+        return "–"
+    size = percent(abs(share))
+    return size if size == "0.0%" else f"{'+' if share > 0 else '−'}{size}"
+
+
 def percent(share: float) -> str:
     return f"{share:.1%}" if abs(share) < 0.0995 else f"{share:,.0%}"
 

@@ -1,7 +1,9 @@
 // One SVG chart, made of layers. A layer is { kind, label, style, first, values }: a "line", a "stack" of
 // bars, or a "band" whose values are [low, high]. Its values run from period `first`, with null in gaps.
-// A line or a band may start `from` a [period, value] that is not its own.
+// A line or a band may start `from` a [period, value] that is not its own. A "ring" marks single values, which may
+// have `notes`. The values of a "shade" behind the plot, and of a "flag" on its axis, are text.
 
+const isEvent = (layer) => layer.kind === "shade" || layer.kind === "flag";
 const valueAt = (layer, period) => layer.values[period - layer.first] ?? null;
 const range = (first, last, step = 1) =>
   Array.from({ length: Math.max(0, Math.floor((last - first) / step) + 1) }, (_, at) => first + at * step);
@@ -53,7 +55,7 @@ function stackedBars(layers) {
   return new Map(stacks.map((layer) => [layer, stretches(layer).flat().map(bar)]));
 }
 
-function marks(layer, bars, x, y) {
+function marks(layer, bars, x, y, top, bottom) {
   const path = (d) => svg("path", { class: `${layer.kind} ${layer.style}`, d });
   const trace = (points) => "M" + points.map(([period, value]) => `${x(period)} ${y(value)}`).join("L");
   if (layer.kind === "stack") {
@@ -62,6 +64,13 @@ function marks(layer, bars, x, y) {
     return [path(bars.get(layer).map(box).join(""))];
   }
   const parts = stretches(layer);
+  const step = (x(layer.first + 100) - x(layer.first)) / 100;
+  const shapes = {
+    shade: ([period]) => `M${x(period) - step / 2} ${top}h${step}V${bottom}h${-step}Z`,
+    flag: ([period]) => `M${x(period)} ${bottom - 7}l4 7h-8Z`,
+    ring: ([period, value]) => `M${x(period) - 4} ${y(value)}a4 4 0 1 0 8 0a4 4 0 1 0-8 0`,
+  };
+  if (shapes[layer.kind]) return [path(parts.flat().map(shapes[layer.kind]).join(""))];
   if (layer.kind === "band") {
     const side = (points, at) => points.map(([period, bounds]) => [period, bounds[at]]);
     return parts.map((points) => path(trace([...side(points, 0), ...side(points, 1).reverse()]) + "Z"));
@@ -77,17 +86,18 @@ function legend(layers) {
     const style = `${layer.kind} ${layer.style}`;
     // Narrower bands lie on top of wider ones, and so look darker.
     const depth = layer.kind === "band" ? layers.slice(at).filter((other) => other.kind === "band").length : 1;
-    const d = layer.kind === "line" ? "M0 5H18" : "M0 0H18V10H0Z";
+    const d = { line: "M0 5H18", flag: "M9 1l5 8H4Z", ring: "M5 5a4 4 0 1 0 8 0a4 4 0 1 0-8 0" }[layer.kind] ?? "M0 0H18V10H0Z";
     const swatch = svg("svg", { width: 18, height: 10, "aria-hidden": true }, ...range(1, depth).map(() => svg("path", { class: style, d })));
     return html("li", {}, swatch, html("bdi", {}, layer.label));
   };
   return html("ul", { class: "legend" }, ...layers.map(key));
 }
 
-function drawPlot(plot, { title, layers, height, fromZero, format, tick }, first, last) {
+function drawPlot(plot, { title, layers, height, fromZero, future, describe, tick }, first, last) {
   const width = plot.clientWidth;
   const bars = stackedBars(layers);
-  const values = layers.flatMap((layer) => (bars.get(layer) ?? stretches(layer).flat()).flatMap(([, value]) => value));
+  const numeric = layers.filter((layer) => !isEvent(layer));
+  const values = numeric.flatMap((layer) => (bars.get(layer) ?? stretches(layer).flat()).flatMap(([, value]) => value));
   if (fromZero) values.push(0);
   const [low, high] = [Math.min, Math.max].map((pick) => values.reduce((one, other) => pick(one, other)));
   const ticks = valueTicks(low, high);
@@ -109,7 +119,8 @@ function drawPlot(plot, { title, layers, height, fromZero, format, tick }, first
     canvas.append(svg("path", { class: "cursor", d: `M${x(period)} ${bottom}v4` }));
     canvas.append(svg("text", { x: centre, y: height - 5, "text-anchor": "middle" }, periodLabel(period, true)));
   }
-  for (const layer of layers.toReversed()) canvas.append(...marks(layer, bars, x, y));
+  if (future > first) canvas.append(svg("path", { class: "today", d: `M${x(future - 0.5)} ${top}V${bottom}` }));
+  for (const layer of layers.toReversed()) canvas.append(...marks(layer, bars, x, y, top, bottom));
 
   const cursor = canvas.appendChild(svg("path", { class: "cursor" }));
   const tip = html("div", { class: "tip", role: "status" });
@@ -117,7 +128,7 @@ function drawPlot(plot, { title, layers, height, fromZero, format, tick }, first
   const show = (period) => {
     shown = Math.max(first, Math.min(period, last));
     const present = layers.filter((layer) => valueAt(layer, shown) !== null);
-    const lines = present.map((layer) => html("div", {}, html("bdi", {}, layer.label), `: ${format(valueAt(layer, shown))}`));
+    const lines = present.map((layer) => html("div", {}, html("bdi", {}, layer.label), `: ${describe(layer, shown)}`));
     tip.replaceChildren(html("strong", {}, periodLabel(shown)), ...lines);
     cursor.setAttribute("d", `M${x(shown)} ${top}V${bottom}`);
     const onLeft = x(shown) > width / 2;
@@ -149,13 +160,17 @@ const watchers = new Map();
 /** Fill `place` with a legend, a plot that follows its width, and the same numbers as a table. */
 function chart(place, settings) {
   const layers = settings.layers.filter((layer) => layer.values.some((value) => value !== null));
-  const format = settings.format ?? ((value) => [value].flat().map(number).join(" to "));
+  const format = settings.format ?? ((value) => [value].flat().map(amount).join(" to "));
+  const describe = (layer, period) => {
+    const value = valueAt(layer, period);
+    if (value === null || isEvent(layer)) return value ?? "";
+    return layer.notes ? valueAt(layer.notes, period) : format(value);
+  };
   const first = Math.min(...layers.map((layer) => layer.first));
   const last = Math.max(...layers.map((layer) => layer.first + layer.values.length - 1));
   const plot = html("div", { class: "plot" });
   const numbers = html("details", {}, html("summary", {}, "Show as a table"));
-  const cell = (layer, period) => (valueAt(layer, period) === null ? "" : format(valueAt(layer, period)));
-  const row = (period) => [periodLabel(period), ...layers.map((layer) => cell(layer, period))];
+  const row = (period) => [periodLabel(period), ...layers.map((layer) => describe(layer, period))];
   const headings = ["Period", ...layers.map((layer) => layer.label)];
   const addTable = () => numbers.append(table(settings.title, headings, range(first, last).reverse().map(row)));
   numbers.addEventListener("toggle", addTable, { once: true });
@@ -165,7 +180,7 @@ function chart(place, settings) {
   const draw = () => {
     if (!plot.clientWidth || plot.clientWidth === drawnWidth) return;
     drawnWidth = plot.clientWidth;
-    drawPlot(plot, { tick: tickLabel, ...settings, layers, format }, first, last);
+    drawPlot(plot, { tick: tickLabel, ...settings, layers, describe }, first, last);
   };
   draw();
   watchers.get(place)?.disconnect();

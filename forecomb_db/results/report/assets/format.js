@@ -1,6 +1,14 @@
 // Elements, numbers and periods. Text only ever reaches the page as a text node.
 
-const data = JSON.parse(document.getElementById("data").textContent);
+/** A large job's data is a string: gzip, in base64. */
+async function unpacked(given) {
+  if (typeof given !== "string") return given;
+  const text = atob(given);
+  const bytes = new Uint8Array(text.length).map((_, at) => text.charCodeAt(at));
+  return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"))).json();
+}
+
+const data = await unpacked(JSON.parse(document.getElementById("data").textContent));
 const MONTHS = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"];
 
 function filled(node, attributes = {}, ...children) {
@@ -12,10 +20,11 @@ const html = (tag, ...rest) => filled(document.createElement(tag), ...rest);
 const svg = (tag, ...rest) => filled(document.createElementNS("http://www.w3.org/2000/svg", tag), ...rest);
 const byId = (id) => document.getElementById(id);
 
-/** A scrolling table whose first column names the rows and whose others hold numbers. */
-function table(label, headings, rows) {
-  const heading = (text, at) => html("th", { scope: "col", class: at ? "n" : "" }, text);
-  const cell = (text, at) => (at ? html("td", { class: "n range" }, text) : html("th", { scope: "row" }, text));
+/** A scrolling table whose first column names the rows and whose others, but for "Notes", hold numbers. A phone drops `spare`. */
+function table(label, headings, rows, spare = null) {
+  const style = (at) => (headings[at] === "Notes" ? "remarks" : at ? `n range${headings[at] === spare ? " wide" : ""}` : "");
+  const heading = (text, at) => html("th", { scope: "col", class: style(at) }, text);
+  const cell = (text, at) => (at ? html("td", { class: style(at) }, text) : html("th", { scope: "row" }, text));
   const head = html("thead", {}, html("tr", {}, ...headings.map(heading)));
   const body = html("tbody", {}, ...rows.map((row) => html("tr", {}, ...row.map(cell))));
   const attributes = { class: "scroll tall", tabindex: 0, role: "group", "aria-label": label };
@@ -31,7 +40,23 @@ function number(value) {
   return String(Number(value.toPrecision(4)));
 }
 
-const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
+/** Where the data are whole numbers, only a small forecast keeps its decimals. */
+function amount(value) {
+  const whole = data.whole && Math.abs(value) >= 10 && Math.abs(value) < 1e15;
+  return whole ? value.toLocaleString("en", { maximumFractionDigits: 0, roundingMode: "halfEven" }) : number(value);
+}
+
+function percent(share) {
+  if (share == null) return "–";
+  const digits = Math.abs(share) < 0.0995 ? 1 : 0;
+  return share.toLocaleString("en", { style: "percent", minimumFractionDigits: digits, maximumFractionDigits: digits });
+}
+
+function change(share) {
+  if (share == null) return "–";
+  const size = percent(Math.abs(share));
+  return size === "0.0%" ? size : `${share > 0 ? "+" : "−"}${size}`;
+}
 
 function periodStart(period) {
   const { frequency, months, seconds, anchor, first_days: days } = data.calendar;
