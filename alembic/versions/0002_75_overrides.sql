@@ -28,6 +28,19 @@ create table adjustments (
 
 alter table jobs add column overrides_run integer not null default 0;
 
+alter table runs add column overrides_changed bigint not null default 0;
+
+create or replace view forecomb.runs as
+select r.id as run_id, j.name as job, r.started_at, r.finished_at, r.status, r.stage,
+       r.rows_read, r.rows_held_back, r.actuals_new, r.actuals_revised, r.external_forecasts,
+       r.model_forecasts, r.combined_forecasts, r.published_forecasts, r.series_scored, r.problems,
+       r.pull_seconds, r.forecast_seconds, r.combine_seconds, r.score_seconds,
+       r.model_cpu_seconds, r.combiner_cpu_seconds, r.error, r.warning, r.definition::text as definition,
+       r.periods_filled, r.rows_dropped, r.periods_doubted, r.periods_closed, r.periods_ignored, r.reconcile_seconds,
+       r.overrides_changed
+from runs r
+join jobs j on j.id = r.job_id;
+
 -- A distribution moves with its value. Towards a limit it narrows in proportion, so that it never crosses the limit.
 -- engine/overrides/bounds.py does the same for a frame.
 create function narrowing(model float8, value float8, lowest float8, highest float8) returns float8
@@ -36,11 +49,15 @@ return case when value < model and model > lowest then greatest((value - lowest)
             when value > model and model < highest then greatest((highest - value) / (highest - model), 0)
             else 1 end;
 
+-- A NULL limit is none. A planner's number beyond a limit moves that limit.
+create function held(bound float8, value float8, lowest float8, highest float8) returns float8
+language sql immutable parallel safe
+return least(greatest(bound, least(coalesce(lowest, '-infinity'), value)), greatest(coalesce(highest, 'infinity'), value));
+
 create function moved(bound float8, model float8, value float8, lowest float8, highest float8) returns float8
 language sql immutable parallel safe
 return case when value is null or bound is null then bound
-            else least(greatest(value + (bound - model) * narrowing(model, value, lowest, highest), least(lowest, value)),
-                       greatest(highest, value)) end;
+            else held(value + (bound - model) * narrowing(model, value, lowest, highest), value, lowest, highest) end;
 
 create or replace view published_steps as
 select p.series_id, p.origin as origin_number, j.name as job, s.name as series, m.name as method,
@@ -113,7 +130,8 @@ create or replace view forecomb.latest_totals as
 select j.name as job, s.name as series, sums.steps, q.quantile,
        case when sums.steps = 1 then moved(p.quantiles[1][q.place], p.numbers[1][1], o.numbers[1], o.lowest, o.highest)
             when not sums.overridden then t.quantiles[sums.steps - 1][q.place]
-            else sums.mean + (t.quantiles[sums.steps - 1][q.place] - sums.model) * coalesce(sums.narrowing, 1) end as value,
+            else held(sums.mean + (t.quantiles[sums.steps - 1][q.place] - sums.model) * coalesce(sums.narrowing, 1),
+                      sums.mean, sums.steps * o.lowest, sums.steps * o.highest) end as value,
        sums.mean, period_start(j, p.origin + sums.steps) as last_period
 from series s
 join jobs j on j.id = s.job_id
@@ -147,7 +165,7 @@ select j.name as job, o.series, period_start(j, o.period) as period, o.value, p.
        case when o.known_from is null then 'unknown series'
             when o.known_from >= o.period then 'late'
             when o.conflict then 'conflict'
-            when p.model_value is null and o.period > s.newest_origin then 'waiting'
+            when o.period > s.newest_origin and p.origin is distinct from s.newest_origin then 'waiting'
             when o.period > s.newest_origin then 'applied'
             when p.model_value is not null and a.value is not null then 'scored'
             else 'unused' end as status,
@@ -162,7 +180,7 @@ left join series s on s.id = o.series_id
 left join runs r on r.id = o.run_id
 left join lateral (select value from scored_actuals where series_id = o.series_id and period = o.period limit 1) a on true
 left join lateral (
-    select p.numbers[o.period - p.origin][1] as model_value
+    select p.numbers[o.period - p.origin][1] as model_value, p.origin
     from adjustments used
     join published p using (series_id, origin)
     where used.series_id = o.series_id and used.origin between o.known_from and o.period - 1
@@ -171,5 +189,5 @@ left join lateral (
 ) p on true
 left join lateral (
     select a.value - o.value as error, a.value - p.model_value as model_error
-    where p.model_value is not null and not o.conflict
+    where p.model_value is not null
 ) scored on true;

@@ -52,6 +52,8 @@ def backtest(
         f"Backtest of {job.name}: {len(replayed.panel):,} series, {counted(plan.horizon, 'step')} ahead. "
         f"{plan.published} would be published."
     )
+    if job.override:
+        print("Its overrides are left out: in a replay, they would come after their actuals.")
     if not board:
         print(
             f"No forecast has an actual yet: a series needs more than {plan.min_train} observations (`min_train`)."

@@ -55,7 +55,7 @@ def run(
             rebuild=rebuild,
         )
         print(f"Run {done['run_id']} of {job.name}: {summary(done)}.")
-        if stage is None and done["published_forecasts"]:
+        if stage is None and (done["published_forecasts"] or done["overrides_changed"]):
             print_results(store.url, job.name)
         print(f"\n{next_step(done, stage, same_store=db is not None)}")
 
@@ -99,6 +99,7 @@ def summary(done: dict[str, Any]) -> str:
         "actuals_new": "new actual",
         "actuals_revised": "revised actual",
         "external_forecasts": "external forecast",
+        "overrides_changed": "changed override",
         "model_forecasts": "model forecast",
         "combined_forecasts": "combined forecast",
         "published_forecasts": "published forecast",

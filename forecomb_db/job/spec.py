@@ -19,6 +19,7 @@ from forecomb_db.core.options import Options, suggestion
 from forecomb_db.core.redaction import MASK
 from forecomb_db.job.hierarchy import HierarchySpec
 from forecomb_db.job.ignore import IgnoreSpec
+from forecomb_db.job.overrides import OverrideSpec
 from forecomb_db.job.regressors import HolidayColumn, RegressorSpec, checked_holidays
 from forecomb_db.job.schedule import ScheduleSpec
 from forecomb_db.job.source import ExternalSpec, PeriodHints, ReadingSpec, SourceSpec
@@ -98,6 +99,7 @@ class JobSpec(Options):
     hierarchy: HierarchySpec | None = None
     score: ScoreSpec = ScoreSpec()
     external: list[ExternalSpec] = Field(default_factory=list)
+    override: list[OverrideSpec] = Field(default_factory=list)
     schedule: ScheduleSpec | None = None
     retention: RetentionSpec | None = None
 

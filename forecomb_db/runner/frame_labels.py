@@ -38,14 +38,21 @@ class Labels:
         )
 
     def keys(self, series: Ints) -> dict[str, Any]:
-        """Each key column, if there are several. A total has none."""
-        columns = [own for own in map(self._named, self.replayed.key_columns) if own is not None]
-        if len(self.replayed.key_columns) < 2 or self.replayed.settings.get("layout") == "periods_in_columns":
+        """Each key column, if there are several. A total has none of those that it adds over."""
+        names, grouping, found = self.replayed.key_columns, self.replayed.grouping, {}
+        if len(names) < 2 or self.replayed.settings.get("layout") == "periods_in_columns":
             return {}
-        rows = self._first_rows[series]
-        # Whole numbers stay whole beside a missing one.
-        arrays = {str(own.name): (own.convert_dtypes() if (rows < 0).any() else own).array for own in columns}
-        return {name: array.take(rows, allow_fill=True) for name, array in arrays.items()}
+        for own in (column for column in map(self._named, names) if column is not None):
+            rows, name = self._first_rows, str(own.name)
+            if grouping is not None:
+                totals = grouping.totals
+                rows[-len(totals) :] = [
+                    rows[one.item] if folded(name) in one.columns else -1 for one in totals
+                ]
+            # Whole numbers stay whole beside a missing one.
+            whole = own.dtype.kind in "iub" and (rows < 0).any()
+            found[name] = (own.convert_dtypes() if whole else own).array.take(rows[series], allow_fill=True)
+        return found
 
     def times(self, periods: Ints) -> Any:
         """In the type and the zone of the frame's own, and at the same place in each period."""

@@ -14,6 +14,7 @@ from forecomb_db.job.spec import Method, quantile_name
 from forecomb_db.runner.frame_job import FrameJob
 from forecomb_db.runner.frame_labels import Labels
 from forecomb_db.runner.in_memory import Part
+from forecomb_db.runner.overrides.in_memory import with_overrides
 from forecomb_db.runner.replay import Replayed
 from forecomb_db.sources.batch import UnsettledError
 
@@ -79,7 +80,12 @@ def forecast(df: Any, horizon: int = 1, *, workers: int | None = None, **keys: A
             own = part.series[part.shard.spans.series[published.rows[newest]]]
             numbers[own] = np.concatenate([published.numbers[newest], published.quantiles[newest]], axis=-1)
     periods = panel.newest[:, None] + np.arange(1, plan.horizon + 1)
-    body = pd.DataFrame(numbers.reshape(-1, len(names)), columns=names)
+    more = {}
+    if labels.replayed.overrides:
+        more["model_value"] = numbers[..., 0].ravel()
+        numbers, overridden = with_overrides(labels.replayed, numbers)
+        more["overridden"] = overridden.ravel()
+    body = pd.DataFrame(numbers.reshape(-1, len(names)), columns=names).assign(**more)
     series = np.arange(len(panel)).repeat(plan.horizon)
     return _result(df, labels, series, {"ds": labels.times(periods.ravel())}, body)
 
@@ -116,5 +122,13 @@ def _cases(replayed: Replayed, part: Part, with_quantiles: bool) -> tuple[Ints, 
 
 def _result(df: Any, labels: Labels, series: Ints, head: dict[str, Any], body: pd.DataFrame) -> Any:
     result = pd.concat([pd.DataFrame({"unique_id": labels.ids(series), **head}), body], axis=1)
-    keys = {name: values for name, values in labels.keys(series).items() if name not in result}
-    return labels.in_kind_of(df, result.assign(**keys))
+    more, replayed = labels.keys(series), labels.replayed
+    if replayed.grouping is not None:
+        levels = {
+            "level": np.array(replayed.levels, object)[series],
+            "is_total": series >= replayed.grouping.tree.items,
+        }
+        more = levels | {name: values for name, values in more.items() if name not in levels}
+    return labels.in_kind_of(
+        df, result.assign(**{name: own for name, own in more.items() if name not in result})
+    )

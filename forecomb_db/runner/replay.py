@@ -28,6 +28,7 @@ from forecomb_db.sources.batch import Reading
 from forecomb_db.sources.hierarchy import Grouping, group
 from forecomb_db.sources.intake import Spool
 from forecomb_db.sources.merging import merged_rows
+from forecomb_db.sources.overrides.reading import OverrideTable, read_overrides
 from forecomb_db.sources.reader import read
 from forecomb_db.sources.regressors.in_memory import catalogue_of, with_regressors
 
@@ -44,6 +45,8 @@ class Replayed:
     key_columns: tuple[str, ...]
     settings: dict[str, object]
     """The keys of `[source]`, as given or inferred."""
+    overrides: list[OverrideTable]
+    """A first run has the actual of every past period already, so they bear on the newest forecasts only."""
     grouping: Grouping | None = None
     """Of a hierarchy. Its totals follow the items in the panel, and have no lines."""
 
@@ -54,6 +57,14 @@ class Replayed:
         return [self.grouping.item_level] * self.grouping.tree.items + [
             total.level for total in self.grouping.totals
         ]
+
+    @property
+    def totals(self) -> dict[int, Ints]:
+        """The items of each total, all as places in the panel."""
+        if self.grouping is None:
+            return {}
+        tree, places = self.grouping.tree, self.grouping.items
+        return {tree.items + total: places[tree.within(total)] for total in range(tree.totals)}
 
 
 @dataclass(frozen=True)
@@ -76,6 +87,9 @@ class Replay:
             raise InputError(f"workers should be 1 or more, not {self.workers}")
         with closing(Spool(reading)) as spool:
             plan, panel, lines, externals, grouping = self._read(spool)
+        read_as = Calendar("daily") if self.counted_as else plan.calendar
+        overrides = read_overrides(self.job, reading, read_as, self.store_url)
+        spool.warnings.update(*(table.warnings for table in overrides))
         parts: list[Part] = []
         if self.last is not None:
             log.log(logging.WARNING if reading.suggested else logging.INFO, "%s", self.wording(reading.note))
@@ -89,7 +103,7 @@ class Replay:
         settings = reading.settings | self.job.source.model_dump(
             include={"period", "value", "layout"}, exclude_none=True
         )
-        return Replayed(plan, panel, lines, parts, reading.key_columns, settings, grouping)
+        return Replayed(plan, panel, lines, parts, reading.key_columns, settings, overrides, grouping)
 
     def _read(self, spool: Spool) -> tuple[Plan, Panel, Ints, dict[str, Externals], Grouping | None]:
         read_as = spool.choose_calendar(self.job, None, store_url=self.store_url)

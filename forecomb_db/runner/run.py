@@ -17,6 +17,7 @@ from forecomb_db.errors import ForecombError
 from forecomb_db.job.spec import JobSpec
 from forecomb_db.runner.catalogue import read_job, register_plan
 from forecomb_db.runner.cleaning import register_cleaning
+from forecomb_db.runner.overrides import finish_overrides
 from forecomb_db.runner.pull import Pull
 from forecomb_db.runner.tally import Tally
 from forecomb_db.runner.timeout import within_timeout
@@ -106,13 +107,15 @@ class _Runner:
             if run is None or not goes_on:
                 return
             first, last = _ENGINE_STAGES[self.options.stage]
-            if not has_work(run, last):
-                return
-            # Only now, since an idle run does without the engine.
-            from forecomb_db.runner.passes import Passes
+            if has_work(run, last):
+                # Only now, since an idle run does without the engine.
+                from forecomb_db.runner.passes import Passes
 
-            with closing(ClusterWorkers(cluster, run) if cluster else local) as workers:
-                Passes(run, workers, self.tally).work(first, last)
+                with closing(ClusterWorkers(cluster, run) if cluster else local) as workers:
+                    Passes(run, workers, self.tally).work(first, last)
+        for warning in finish_overrides(run):
+            self.warnings.append(warning)
+            log.warning("%s", warning)
 
     def _pull(self, now: datetime, on_read: Callable[[int], None] | None) -> None:
         with self._timed("pull"):

@@ -84,6 +84,11 @@ class Batch:
     """The greatest `updated_at` in this and all earlier batches, as text that `read` takes back."""
     carried: Carried | None = None
 
+    @classmethod
+    def empty(cls) -> Self:
+        none = np.empty(0, np.int64)
+        return cls([], none, Stamps(np.empty(0, "datetime64[s]"), np.empty(0)), np.empty(0), none)
+
 
 @dataclass(frozen=True, slots=True)
 class Reading:

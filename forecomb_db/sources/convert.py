@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 
 from forecomb_db.core.arrays import Bools, Floats, Ints
 from forecomb_db.errors import InputError
+from forecomb_db.job.overrides import OverrideSpec
 from forecomb_db.job.source import ExternalSpec, ReadingSpec
 from forecomb_db.sources.arrow import from_texts, mask
 from forecomb_db.sources.batch import Batch, Reading, Stamps, UnsettledError
@@ -115,7 +116,7 @@ class Converter:
         if roles.values and not roles.named_by_column:
             self.settings["value"] = setting(roles.values)
             said.append(f"value {names(table, roles.values)}" + ("" if roles.series else " (one series)"))
-        self.remarks.append(", ".join(said + described(table, roles)))
+        self.remarks.append(", ".join(said + described(table, roles, self.spec)))
         self.suggested = suggested_keys(table, roles, self.spec, roles.values)
         self.order_column = None if roles.order is None else table.columns[roles.order].name
         self.describe_unused(table, roles)
@@ -198,6 +199,10 @@ class Converter:
         values: Floats = self.numbers.parse(value)
         mark = f' with `decimal` = "{self.numbers.decimal}"' if self.numbers.decimal == "," else ""
         refuse(np.isinf(values), value, f"is not a finite number{mark}")
+
+        if isinstance(self.spec, OverrideSpec):
+            relative = mask(pc.match_substring_regex(value.text(), r"%|^\s*\+"))
+            refuse(relative, value, "looks like a change. Give the number that should be published")
 
         methods, origins = None, None
         if roles.method is not None:

@@ -129,6 +129,7 @@ def _read_workbook(book: Workbook, spec: ReadingSpec, file: str) -> Reading:
         raise InputError(
             f"no sheet has periods and values. Set `sheet` to one of {_some(sheets)} to see why."
         )
+    read = {sheet: own for sheet, own in read.items() if len(own[1].lines)} or dict([read.popitem()])
     converters, batches = zip(*read.values(), strict=True)
     first: Converter = converters[0]
     first.settings["sheet"] = next(iter(read))

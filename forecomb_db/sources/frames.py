@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from forecomb_db.core.options import validated
 from forecomb_db.errors import InputError
+from forecomb_db.job.overrides import OverrideSpec
 from forecomb_db.job.regressors import RegressorSpec
 from forecomb_db.job.source import ExternalSpec, ReadingSpec
 from forecomb_db.job.values import is_frame
@@ -19,7 +20,11 @@ from forecomb_db.sources.layouts import convert_found
 from forecomb_db.sources.roles import RoleFinder
 from forecomb_db.sources.table import Column, NoTableError, Table
 
-_PLACES: dict[type, str] = {RegressorSpec: "the frame of regressors", ExternalSpec: "the frame of forecasts"}
+_PLACES: dict[type, str] = {
+    RegressorSpec: "the frame of regressors",
+    ExternalSpec: "the frame of forecasts",
+    OverrideSpec: "the frame of overrides",
+}
 _PERIOD_FREQUENCIES = {"Y": "yearly", "Q": "quarterly", "M": "monthly", "W": "weekly"}
 
 
@@ -54,6 +59,8 @@ def read_frame(df: Any, spec_columns: Mapping[str, Any] | ReadingSpec | None = N
         spec = validated(ReadingSpec, {**(spec or {}), "frame": df}, place)
     table, converter = frame_table(df), Converter(spec, place, "row")
     with reported_at(place):
+        if df.empty and isinstance(spec, OverrideSpec):
+            return converter.reading(iter(()))
         if df.empty:
             raise NoTableError("it has no rows.")
         if has_periods_across(table, spec):

@@ -14,6 +14,7 @@ from forecomb_db.sources.calendar_words import plain_letters
 from forecomb_db.sources.convert import Converter, PlacedError, stacked
 from forecomb_db.sources.grid import Found, period_headings
 from forecomb_db.sources.kinds import NUMBERS, PERIODS, Kind, cell_kind, column_kind
+from forecomb_db.sources.overrides.roles import is_empty_list
 from forecomb_db.sources.period_columns import calendar_part, period_column
 from forecomb_db.sources.roles import RoleFinder, Roles, stated_roles
 from forecomb_db.sources.table import Column, NoTableError, Table, group_rows, names, shown
@@ -25,6 +26,9 @@ _SECTION = "section"
 
 
 def convert_found(found: Found, converter: Converter) -> Batch:
+    if is_empty_list(found.table, converter.spec):
+        converter.remarks.append("no rows")
+        return Batch.empty()
     if not len(found.table):
         raise NoTableError("it has a header but no rows.")
     skipped = list(found.skipped)

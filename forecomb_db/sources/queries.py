@@ -14,6 +14,7 @@ from itertools import chain
 from typing import TYPE_CHECKING
 
 from forecomb_db.errors import ForecombError, InputError
+from forecomb_db.job.overrides import OverrideSpec
 from forecomb_db.job.regressors import RegressorSpec
 from forecomb_db.job.source import ExternalSpec, ReadingSpec
 from forecomb_db.job.values import expanded
@@ -52,7 +53,9 @@ def read_query(
     notes: QueryNotes | None = None,
     unless: str | None = None,
 ) -> Iterator[Reading]:
-    owner = {ExternalSpec: "external", RegressorSpec: "regressors"}.get(type(spec), "source")
+    owner = {ExternalSpec: "external", RegressorSpec: "regressors", OverrideSpec: "override"}.get(
+        type(spec), "source"
+    )
     place = f"the {owner} query" if spec.table is None else f"table {spec.table}"
     if spec.layout == "periods_in_columns":
         raise InputError(f'{place}: `layout` = "periods_in_columns" is for files. Unpivot in the query.')

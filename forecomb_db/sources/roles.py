@@ -6,12 +6,14 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from forecomb_db.errors import InputError
+from forecomb_db.job.overrides import OverrideSpec
 from forecomb_db.job.regressors import RegressorSpec
 from forecomb_db.job.source import ExternalSpec, ReadingSpec, SourceSpec, listed
 from forecomb_db.sources.batch import UnsettledError
 from forecomb_db.sources.calendar_words import plain_letters
 from forecomb_db.sources.kinds import NUMBERS, Kind, sample
 from forecomb_db.sources.order_columns import named_as_line, named_as_order, names_a_number, numbers_orders
+from forecomb_db.sources.overrides.roles import add_override_roles
 from forecomb_db.sources.period_columns import PeriodFinder, calendar_part, column_kinds, period_column
 from forecomb_db.sources.regressors import hints
 from forecomb_db.sources.regressors.roles import add_other_columns, add_stated
@@ -69,6 +71,8 @@ def stated_roles(table: Table, spec: ReadingSpec) -> Roles:
         if roles.method is not None and spec.name is not None:
             raise InputError("there is a column 'method', so `name` does not apply.")
     add_stated(table, spec, roles)
+    if isinstance(spec, OverrideSpec):
+        add_override_roles(table, spec, roles)
 
     def standard(*words: str) -> list[int]:
         at = table.find(*words)

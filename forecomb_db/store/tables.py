@@ -121,6 +121,7 @@ RUN_COUNTS = (
     "periods_doubted",
     "periods_closed",
     "periods_ignored",
+    "overrides_changed",
 )
 RUN_SECONDS = (
     "pull_seconds",

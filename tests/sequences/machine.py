@@ -55,6 +55,7 @@ class JobLife(RuleBasedStateMachine):
         self.records = {name: Record(self.pool, name) for name in ["job", "twin"][: 1 if twin is None else 2]}
         self.plans["ann"] = {(names[0], origin, 1): 40 + noise(origin) for origin in range(months + 1)}
         self.plans["bob"] = {(names[0], months - 1, 1): 30.5}
+        self.world.overrides |= {(names[0], months + ahead): 60.0 + ahead for ahead in (-1, 0, 1, 3, 6)}
         self.arrive(names, months, then)
 
     @rule(names=SOME_SERIES, months=st.sampled_from([1, 1, 1, 2, 5, 14]), then=THEN)
@@ -140,6 +141,16 @@ class JobLife(RuleBasedStateMachine):
             self.world.groups[name] = group
         self.carry_out(then)
 
+    @precondition(lambda self: self.keys.get("override"))
+    @rule(name=SERIES, ahead=st.sets(st.integers(-2, 4), min_size=1), withdraw=st.booleans(), then=THEN)
+    def override(self, name, ahead, withdraw, then):
+        self.revisions += 1
+        for period in (self.now + own for own in ahead):
+            self.world.overrides[name, period] = round(50 + 4 * noise(self.revisions, period), 2)
+            if withdraw:
+                del self.world.overrides[name, period]
+        self.carry_out(then)
+
     @rule(then=THEN)
     def run_again(self, then):
         self.carry_out(then)
@@ -216,6 +227,7 @@ class JobLife(RuleBasedStateMachine):
             after.check_every_series_has_a_forecast(self.newest_origins(pulled | sums), self.keys["horizon"])
             after.check_the_newest_distribution(self.keys)
             after.check_regressors(self.world.prices_of(source) if self.keys["source.regressors"] else {})
+            after.check_overrides(self.world.overrides if self.keys["override"] else {})
             after.check_accuracy_agrees_with_errors()
 
     def check_hierarchy(self, after, before, actuals):

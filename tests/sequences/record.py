@@ -47,13 +47,14 @@ class Record:
         for view, columns in (
             ("forecast_history", f"superseded, {key}, method, value, run_id"),
             ("intervals", f"superseded, {key}, level, array[lo, hi]::text, run_id"),
-            ("published_forecasts", f"false, {key}, null, value, run_id"),
+            ("published_forecasts", f"false, {key}, null, model_value, run_id"),
         ):
             for superseded, *row in self.read(view, columns):
                 if row[3] is not None:
                     self.issued.add(tuple(row))
                 if not superseded:
                     self.current[tuple(row[:4])] = row[4]
+        self.overridden = set(self.read("published_forecasts", key, "overridden"))
         for *case, values in self.read("quantiles", f"{key}, array_agg(value order by quantile)", GROUPED):
             self.current[*case, "quantiles"] = values
         """`current` is by series, origin, step, and a method, an interval's level, "quantiles", or None for the
@@ -78,7 +79,32 @@ class Record:
             if pruned_before[series] <= origin < min(was[series], now[series]):
                 assert self.current.get(key) == value, key
         lost = [row for row in before.issued - self.issued if row[1] >= pruned_before[row[0]]]
+        # The bounds of a forecast move with its override, whose own vintages are kept.
+        moved = before.overridden | self.overridden
+        lost = [row for row in lost if isinstance(row[3], str) or row[:3] not in moved]
         assert not lost, lost
+
+    def check_overrides(self, given):
+        """The newest forecasts have those in the source, totals follow, and what was published is scored."""
+        moves = defaultdict(float)
+        columns = f"series, {month('period')}, value, model_value, overridden"
+        for *case, value, model_value, overridden in self.read("latest_forecasts", columns, "not is_total"):
+            assert (value, overridden) == (given.get(tuple(case), model_value), tuple(case) in given), case
+        found = self.read(
+            "published_forecasts", f"series, {month('origin')}, step, value", "overridden and not is_total"
+        )
+        scored = {key[:3]: value for key, value in self.current.items() if key[3] == "override"}
+        assert_same(
+            {row[:3]: row[3] for row in found},
+            {k: v for k, v in scored.items() if (*k, None) in self.current},
+        )
+        latest = self.read("latest_forecasts", "series, period, value - model_value, origin, value")
+        origins, members = {row[0]: row[3] for row in latest}, self.read("hierarchy", "total, series")
+        for series, period, move, origin, _ in latest:
+            for total in (total for total, item in members if item == series and origins[total] <= origin):
+                moves[total, period] += move
+        for series, period, move, _, value in latest:
+            assert (series, period) not in moves or move == close(moves[series, period]) or value == 0, series
 
     def check_every_series_has_a_forecast(self, newest_origins, horizon):
         found = self.read("latest_forecasts", f"series, {month('origin')}, step, value, lo_80, hi_80")
@@ -126,7 +152,7 @@ class Record:
             )
         for key, total in sums.items():
             assert math.isnan(total) or may_be_clipped(self.current[key], total), key
-        columns = f"series, {month('origin')}, step, method, value"
+        columns = f"series, {month('origin')}, step, method, model_value"
         for *key, value in self.read("published_forecasts", columns, "fallback is null"):
             assert may_be_clipped(value, self.current[*key]), key
 

@@ -49,6 +49,7 @@ EDITS = {
     "score.mase_lag": [1, "season"],
     "retention.periods": [None, 1],
     "external": [[], ["ann"], ["ann", "bob"], ["bob"]],
+    "override": [False, True, True],
 }
 
 
@@ -71,11 +72,14 @@ class World:
     promotions: dict = field(default_factory=dict)
     """For all series, in a file of their own: by period, and then by the period in which it was entered."""
     groups: dict = field(default_factory=lambda: {"a": "x", "b": "y", "c": "x"})
+    overrides: dict = field(default_factory=dict)
+    """By series and period."""
 
     def job(self, name, actuals):
         keys = self.keys | {
             "external": [self._external(method) for method in self.keys["external"]],
             "regressors": [] if self.keys["regressors"] is None else [self._promotions()],
+            "override": [self._overrides()] if self.keys["override"] else [],
         }
         # A time limit starts a watchdog process, which would take a good part of a tiny run's time.
         return Job(name=name, frequency="monthly", timeout="off", source=self._source(name, actuals), **keys)
@@ -98,6 +102,10 @@ class World:
             for (series, origin, step), value in self.plans[method].items()
         )
         return self._saved(method, "series,method,origin,period,value", rows) | {"series": "series"}
+
+    def _overrides(self):
+        rows = ((series, date(period), value) for (series, period), value in self.overrides.items())
+        return self._saved("overrides", "series,period,value", rows)
 
     def _promotions(self):
         keys = self.keys["regressors"]

@@ -66,6 +66,14 @@ def pull_sources(
         tables = spools.enter_context(regressor_tables(job, calendar, keys, pull.url))
         for spec, table in zip(job.regressors, tables, strict=True):
             (log.debug if spec.is_query else pull.say)(table.reading.note)
+        # These need Arrow, which the pull of an unchanged query does without.
+        from forecomb_db.runner.pull.overrides import store_overrides
+        from forecomb_db.sources.overrides.reading import read_overrides
+
+        overrides = read_overrides(job, replace(spool.reading, key_columns=tuple(keys)), calendar, pull.url)
+        for given in overrides:
+            (log.debug if given.spec.is_query else pull.say)(given.reading.note)
+            spool.warnings |= given.warnings
         with guarded_transaction(pull.url, pull.run_id) as connection:
             connection.execute("set local work_mem = '128MB'")
             store_actuals(connection, pull, spool, calendar, stored, series, since, consent=full)
@@ -74,7 +82,8 @@ def pull_sources(
                 if job.hierarchy or series.totals:
                     TotalsPull(connection, pull, calendar, series).store(keys, spool.reading.place)
                 store_externals(connection, pull, externals, calendar, series)
-                register_plan(connection, pull.job_id, job, calendar)
+                plan, _ = register_plan(connection, pull.job_id, job, calendar)
+                store_overrides(connection, pull, overrides, keys, plan)
             pull.warnings += sorted(spool.warnings.union(*(other.warnings for other in externals + tables)))
             # A row that is dated by its period's end may count before the calendar's period has ended.
             by_date = pull.tally["rows_held_back"] and spool.reading.dated_by == "end"

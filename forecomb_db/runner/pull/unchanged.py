@@ -16,7 +16,7 @@ from forecomb_db.job.spec import JobSpec
 from forecomb_db.store.connection import Connection
 from forecomb_db.store.queries import query
 
-_CHANGES = ("actuals_new", "actuals_revised", "external_forecasts", "periods_filled")
+_CHANGES = ("actuals_new", "actuals_revised", "external_forecasts", "periods_filled", "overrides_changed")
 _LARGEST_HASHED = 2**33
 
 

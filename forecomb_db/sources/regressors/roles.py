@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from forecomb_db.errors import InputError
+from forecomb_db.job.overrides import OverrideSpec
 from forecomb_db.job.regressors import RegressorSpec
 from forecomb_db.job.source import ReadingSpec, SourceSpec, listed
 from forecomb_db.sources.kinds import Kind
@@ -61,11 +62,11 @@ def add_other_columns(table: Table, kinds: list[Kind], roles: "Roles") -> None:
         raise InputError(f"several columns are named {shown(twice[0])}. Give each regressor its own name.")
 
 
-def described(table: Table, roles: "Roles") -> list[str]:
+def described(table: Table, roles: "Roles", spec: ReadingSpec) -> list[str]:
     """For the note on how a source was read."""
     parts = {
         "regressors": roles.regressors,
-        "attributes": roles.attributes,
+        "notes" if isinstance(spec, OverrideSpec) else "attributes": roles.attributes,
         "known at": [] if roles.known_at is None else [roles.known_at],
     }
     return [f"{role} {names(table, columns)}" for role, columns in parts.items() if columns]

@@ -100,6 +100,7 @@ retained as (
 ),
 old_forecasts as (delete from superseded_forecasts using cut where series_id = id and origin < pruned_before),
 published as (delete from published using cut where series_id = id and origin < pruned_before),
+adjustments as (delete from adjustments using cut where series_id = id and origin < pruned_before),
 old_published as (delete from superseded_published using cut where series_id = id and origin < pruned_before),
 regressors as (delete from regressor_problems using cut where series_id = id and origin < pruned_before)
 delete from problems using cut where series_id = id and origin < pruned_before

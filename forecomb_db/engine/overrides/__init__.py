@@ -1,0 +1,1 @@
+"""What planners' numbers make of published forecasts. The models, weights and reconciliation never see them."""

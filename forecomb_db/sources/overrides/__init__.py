@@ -1,0 +1,1 @@
+"""Planners' numbers, from a file, a query or a frame."""
