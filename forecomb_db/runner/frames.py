@@ -40,7 +40,12 @@ def backtest(
     one column for each method, and a row for each forecast that has an actual. A model that gave no forecast
     has NaN. With `quantiles`, those of the published method follow, as `q10`, `q20` and so on.
     """
-    given = {"models": models, "combiners": combiners, "min_train": min_train, "backfill": backfill}
+    given: dict[str, Any] = {
+        "models": models,
+        "combiners": combiners,
+        "min_train": min_train,
+        "backfill": backfill,
+    }
     given |= {"horizon": horizon, "frequency": frequency, "season": season}
     job = FrameJob.of(df, keys | given, {"timezone": "UTC"})
     with_quantiles = "quantiles" in job.spec.combine.model_fields_set
