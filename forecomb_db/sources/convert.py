@@ -203,6 +203,8 @@ class Converter:
         if isinstance(self.spec, OverrideSpec):
             relative = mask(pc.match_substring_regex(value.text(), r"%|^\s*\+"))
             refuse(relative, value, "looks like a change. Give the number that should be published")
+            # A formula that has broken would otherwise withdraw its override.
+            refuse(mask(pc.match_substring_regex(value.text(), r"^#.*[!?]$")), value, "is not a number")
 
         methods, origins = None, None
         if roles.method is not None:

@@ -77,6 +77,7 @@ def test_keys_name_other_columns_and_the_last_of_two_rows(tmp_path):
             "shop,item,day,units\nKiel,tea,2024-04-03,3\nKiel,tea,2024-04-04,\nKiel,tea,2024-04-05,double",
             "line 4",
         ),
+        ("shop,item,day,units\nKiel,tea,2024-04-03,3\nKiel,tea,2024-04-04,#REF!", "line 3 .*'#REF!' is not"),
         ("", "empty"),
     ],
 )
