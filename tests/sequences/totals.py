@@ -46,7 +46,7 @@ def check_forecasts_add_up(record, members, before=None):
     newest = record.last_published()
     unsaid = "is_total and coalesce(fallback, '') not like 'unreconciled%%'"
     for total, origin, step, value in record.read(
-        "published_forecasts", f"series, {month('origin')}, step, value", unsaid
+        "published_forecasts", f"series, {month('origin')}, step, model_value", unsaid
     ):
         if origin == newest[total] or (before and (total, origin, step, None) not in before.current):
             parts = [record.current.get((name, origin, step, None), 0) for name in members[total]]
