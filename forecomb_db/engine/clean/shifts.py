@@ -141,7 +141,9 @@ def end_of_shock(table: Floats, count: int, at: int, short: int, level: float, s
         left = max(
             abs(mean(table, end, end + 1) - level), abs(mean(table, end, min(end + short, count)) - level)
         )
-        if left < BACK * depth and (count - end >= min(short, 3) or depth > DEVIATIONS_IF_LARGE * sd):
+        if left < BACK * depth and (
+            count - end >= min(short, 3) or depth * np.sqrt(end - at) > DEVIATIONS_IF_LARGE * sd
+        ):
             return end
     return 0
 
