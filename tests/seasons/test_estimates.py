@@ -42,7 +42,7 @@ def test_the_level_is_taken_out_as_by_dense_least_squares():
 )
 def test_monthly_rules_include_those_of_pandas(rule):
     times = pd.date_range("1967-02-11", "1973-03-20")
-    rules = Dates(times.to_numpy("datetime64[D]").astype(np.int64)).monthly()
+    rules = Dates(times.to_numpy("datetime64[D]").astype(np.int64)).monthly
     assert (rules == times.isin(pd.date_range(times[0], times[-1], freq=rule))).all(axis=1).any()
 
 
@@ -110,3 +110,12 @@ def test_odd_series_get_finite_effects_or_none(frequency, shape):
     shown = y if adjusted is None else adjusted.y
     forecast = shown[-6:] if adjusted is None else adjusted.restore(shown[-6:], np.ones(6))[0]
     assert np.abs([*shown, *forecast]).max() / 3 <= np.abs(y).max()
+
+
+def test_a_slow_sellers_zeros_are_no_off_season():
+    random, days = np.random.default_rng(8), (900 + np.arange(728)).astype("datetime64[D]")
+    first = days.astype("datetime64[M]") == days
+    for _ in range(20):
+        y = random.poisson(np.where(first, 1.5, 0.15)).astype(float)
+        (adjusted,), _ = without_effects(estimator("daily"), [History(900 + 727, y, y)], None)
+        assert adjusted is None or adjusted.y.max() <= 3 * y.max()

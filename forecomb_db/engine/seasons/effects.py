@@ -18,7 +18,7 @@ from forecomb_db.engine.seasons.adjusted import Adjusted, History
 from forecomb_db.numerics.effects.dates import WEEKS, YEAR
 from forecomb_db.numerics.effects.factors import Effects, packed
 
-VERSION = 1
+VERSION = 2
 """Raise it when the method changes: stored effects are then estimated again."""
 MOST_YEARS = 10
 # With this many years of months or quarters, the models find the season themselves.

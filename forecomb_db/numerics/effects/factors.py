@@ -16,6 +16,7 @@ FILL_CYCLES = 3
 OFF_SEASON = 4.0
 # Factors never raise a forecast beyond this many times the largest value so far.
 MOST_GROWTH = 3.0
+FIRST_YEAR_WEIGHT = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,12 +52,15 @@ class Effects:
 
         def put_back(means: Floats, spreads: Floats) -> tuple[Floats, Floats]:
             floored = np.maximum(self._multiplied(means, factors), floor)
-            return np.minimum(floored, np.maximum(means, largest)), spreads * widths
+            return np.minimum(floored, self._highest(means, largest)), spreads * widths
 
         return put_back
 
     def _multiplied(self, means: Floats, factors: Floats) -> Floats:
         return (means + self.shift) * factors - self.shift
+
+    def _highest(self, means: Floats, largest: float) -> Floats | float:
+        return np.maximum(means, largest)
 
     def _divided(self, shifted: Floats, known: Bools) -> Floats:
         """A peak that comes early, late or not at all would look like a huge change of level.
@@ -126,11 +130,15 @@ class OffSeasonEffects(Effects):
             self._sums((self.factors[: len(y)] - self.shift) * known),
         )
         # Where nothing was expected all year, the level is the first year's.
-        levels = (sums[0] + 1e-3 * np.abs(y[: self.span]).mean()) / (sums[1] + 1e-3)
+        levels = (sums[0] + FIRST_YEAR_WEIGHT * np.abs(y[: self.span]).mean()) / (sums[1] + FIRST_YEAR_WEIGHT)
         return self._divided(y + self.shift * levels, known)
 
     def _multiplied(self, means: Floats, factors: Floats) -> Floats:
         return means * (factors - self.shift)
+
+    def _highest(self, means: Floats, largest: float) -> Floats | float:
+        # The means are levels here, and no forecast of the series.
+        return largest
 
     def _sums(self, values: Floats) -> Floats:
         """Over the last span's periods of the same weekday; within the first span, over all of that."""

@@ -20,6 +20,8 @@ EMPTY_DAY = 0.02
 LOCAL_DAYS = 29
 # An off season is expected to bring less than this share of the mean, for at least this share of the time.
 OFF_SEASON_SHARE = 0.1
+# It has at most this share of the sales. Without one, a series may have this share of zeros.
+OFF_SEASON_SALES, MOST_ZEROS = 0.15, 0.4
 # Last year's level counts as much as a value whose factor is this.
 STAND_IN = 1.0
 
@@ -76,15 +78,21 @@ def daily_patterns(y: Floats, doubted: Bools, days: Ints, week: int) -> Effects 
     return _with_off_season(found, seen, left, rows, min(len(y), WEEKS * week))
 
 
-def _with_off_season(effects: Effects, seen: Floats, left: Floats, rows: Ints, span: int) -> Effects:
-    """The same effects, in the form that suits an off season if they have one. `left` is the logs without them."""
+def _with_off_season(effects: Effects, seen: Floats, left: Floats, rows: Ints, span: int) -> Effects | None:
+    """The same effects, in the form that suits an off season if they have one. `left` is the logs without them.
+
+    None for a slow seller, whose zeros come at any time: its typical value is zero, and no factor scales that.
+    """
     if not effects.shift or np.quantile(seen, 0.05) < 0:
         return effects
     level = median((seen + effects.shift) / effects.factors[rows])
     expected = np.maximum(level * effects.factors - effects.shift, 0.0)
     mean = expected[rows].mean()
-    if np.mean(expected[rows] < min(OFF_SEASON_SHARE * mean, effects.shift)) < OFF_SEASON_SHARE:
-        return effects
+    off = expected[rows] <= min(OFF_SEASON_SHARE * mean, effects.shift)
+    if off.mean() < OFF_SEASON_SHARE:
+        return None if np.mean(seen == 0) > MOST_ZEROS else effects
+    if seen[off].sum() > OFF_SEASON_SALES * seen.sum():
+        return None
     in_season = left[expected[rows] > mean / 2]
     noise = robust_spread(np.diff(in_season)) if len(in_season) > 1 else effects.noise
     return OffSeasonEffects(
