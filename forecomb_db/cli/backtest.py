@@ -33,7 +33,7 @@ def backtest(
     from forecomb_db.job.job import load_spec
     from forecomb_db.job.source import ReadingSpec
     from forecomb_db.runner.replay import Replay
-    from forecomb_db.runner.standings import Standing, standings
+    from forecomb_db.runner.standings import LevelStanding, Standing, by_level, standings
     from forecomb_db.sources.reader import read
     from forecomb_db.store.location import Location
 
@@ -61,3 +61,6 @@ def backtest(
         return
     print("\nLeaderboard (lower is better)")
     print_table(Standing._fields, board)
+    if plan.hierarchy:
+        print("\nBy level, before and after reconciling")
+        print_table(LevelStanding._fields, by_level(replayed))

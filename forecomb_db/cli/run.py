@@ -137,9 +137,11 @@ def print_results(url: str, job: str, shown: int = SHOWN_FORECASTS) -> None:
         "order by rank, method",
     )
     print(f"\nNext forecasts (up to {shown}; the `latest_forecasts` view has all)")
-    first_series = f"select series from series where job = {quote(job)} order by series limit {shown}"
+    # In a hierarchy, the grand total comes first, and then the levels with the fewest columns.
+    order = "not is_total, level <> 'total', cardinality(string_to_array(level, '/')), series"
+    first_series = f"select series from series where job = {quote(job)} order by {order} limit {shown}"
     print_query(
         url,
         f"select series, period, method, value, lo_80, hi_80, fallback from latest_forecasts where job = {quote(job)} "
-        f"and series = any(array({first_series})) order by series, period limit {shown}",
+        f"and series = any(array({first_series})) order by {order}, period limit {shown}",
     )

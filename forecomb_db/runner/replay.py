@@ -118,7 +118,7 @@ class Replay:
         names = [spool.names[at] for at in present.tolist()]
         panel, grouping = Panel(names, spans, actuals, zero_run), None
         if (hierarchy := self.job.hierarchy) is not None:
-            grouping = group(hierarchy, catalogue_of(spool, names), spool.reading.place)
+            grouping = group(hierarchy, catalogue_of(self.job, spool, names), spool.reading.place)
             wait = Hierarchy.of(hierarchy, calendar, absent_is_zero=zero_run > 0).wait
             panel, warnings = with_totals(panel, grouping, wait)
             lines = np.pad(lines, (0, panel.spans.size - len(lines)))

@@ -63,3 +63,26 @@ def standings(replayed: Replayed) -> list[Standing]:
     return sorted(
         Standing(1 + sum(other < key for other in keys), *row) for key, row in zip(keys, rows, strict=True)
     )
+
+
+class LevelStanding(NamedTuple):
+    level: str
+    method: str
+    mase: float
+    rmsse: float
+
+
+def by_level(replayed: Replayed) -> list[LevelStanding]:
+    """As in the `leaderboard_by_level` view, for a hierarchy's unreconciled and reconciled forecasts."""
+    plan, levels, rows = replayed.plan, np.array(replayed.levels), []
+    kept = [Sum.N_SCALED, Sum.SCALED, Sum.SQUARED_SCALED]
+    sums = np.concatenate(
+        [part.sums.points[kept].sum(axis=(3, 4)) for part in replayed.parts if part.sums], axis=1
+    )
+    for level in sorted(set(replayed.levels), key=lambda name: ((levels == name).sum(), name)):
+        for column in (plan.unreconciled_column, plan.published_column):
+            counts, scaled, squared = sums[:, (levels == level) & (sums[0, :, column] > 0), column]
+            if len(counts):
+                mase, rmsse = scaled.sum() / counts.sum(), np.sqrt(squared / counts).mean()
+                rows.append(LevelStanding(level, plan.methods[column], float(mase), float(rmsse)))
+    return rows

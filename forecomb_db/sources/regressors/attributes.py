@@ -13,17 +13,24 @@ from forecomb_db.sources.intake import Spool
 from forecomb_db.sources.table import folded, shown
 
 
-def given_attributes(spool: Spool, since: datetime | None = None) -> dict[str, dict[str, Attribute]]:
+def given_attributes(
+    spool: Spool, levels: Sequence[str], since: datetime | None = None
+) -> dict[str, dict[str, Attribute]]:
     """By attribute and series. Rows before `since` are only a part of the past, and may be out of date."""
     found, earliest = {}, -np.inf if since is None else np.datetime64(since, "s").astype(np.int64)
     for name, latest in spool.carried.attributes.items() if spool.carried else ():
         recent = (place for place, time in latest.times.items() if time >= earliest)
         found[name] = {spool.names[place]: latest.values[place] for place in recent}
         if latest.varying:
+            moves = folded(name) in map(folded, levels)
+            advice = (
+                "All of its history is in the totals that it is in now"
+                if moves
+                else "If it drives the values, move it to `regressors`"
+            )
             spool.warnings.add(
                 f"{spool.reading.place}: the attribute {shown(name)} changes within {len(latest.varying):,} "
-                f"series, such as {shown(spool.names[min(latest.varying)])}, and the latest was taken. If it "
-                "drives the values, move it to `regressors`"
+                f"series, such as {shown(spool.names[min(latest.varying)])}, and the latest was taken. {advice}"
             )
     return found
 

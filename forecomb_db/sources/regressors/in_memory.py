@@ -28,8 +28,11 @@ from forecomb_db.sources.regressors.tables import regressor_sources, regressor_t
 log = logging.getLogger(__name__)
 
 
-def catalogue_of(spool: Spool, names: Sequence[str]) -> Catalogue:
-    given, keys = given_attributes(spool), dict(zip(spool.names, spool.keys, strict=True))
+def catalogue_of(job: JobSpec, spool: Spool, names: Sequence[str]) -> Catalogue:
+    given, keys = (
+        given_attributes(spool, job.source.level_columns),
+        dict(zip(spool.names, spool.keys, strict=True)),
+    )
     by_name = {name: [given[name].get(series) for series in names] for name in sorted(given)}
     return Catalogue(spool.reading.key_columns, names, [keys[name] for name in names], by_name)
 
@@ -47,7 +50,7 @@ def with_regressors(
 
     What was guessed is added to the spool's warnings.
     """
-    series = catalogue_of(spool, panel.names[: grouping.tree.items] if grouping else panel.names)
+    series = catalogue_of(job, spool, panel.names[: grouping.tree.items] if grouping else panel.names)
     by_name, totals = series.attributes, grouping.totals if grouping else []
     joined: dict[Column, Joined] = {}
     labels: dict[float, str] = {}

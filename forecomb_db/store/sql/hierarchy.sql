@@ -56,10 +56,10 @@ with superseded as (
 delete from regressor_values where regressor_id = %(regressor)s and group_id = any(%(groups)s::bigint[])
 
 -- name: backfill_bounds
--- The job's first and newest periods, and the last origin at which its grand total was published.
+-- The job's first and newest periods, and the last origin that it has published. A few series tell that.
 select min(first_period), max(newest_origin),
-       (select max((select max(origin) from published where series_id = t.id))
-        from series t where t.job_id = %(job)s and t.name = 'total' and t.level is not null)
+       (select max((select max(origin) from published where series_id = oldest.id))
+        from (select id from series where job_id = %(job)s order by newest_origin desc nulls last, id limit 20) oldest)
 from series where job_id = %(job)s
 
 -- name: reconciling_record

@@ -19,7 +19,9 @@ def store_attributes(
     wanted = set(
         map(folded, (*listed(source.attributes), *listed(source.holiday_column), *source.level_columns))
     )
-    given = given_attributes(spool, None if storing.since is None else storing.calendar.start(storing.since))
+    given = given_attributes(
+        spool, source.level_columns, None if storing.since is None else storing.calendar.start(storing.since)
+    )
     stored = read_attributes(storing.connection, storing.pull.job_id, storing.ids)
     kinds, current = dict(stored.keys()), {column.name: values for column, values in stored.items()}
     for name in kinds:
