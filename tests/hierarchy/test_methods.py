@@ -89,3 +89,30 @@ def test_awkward_problems_get_finite_values_within_the_limits(method):
         with np.errstate(all="ignore"):
             found = reconciled_items(method, problem)
         assert ((found >= 0) & (found <= 300)).all() and not found[closed[: problem.items]].any(), seed
+
+
+@pytest.mark.parametrize("event", ["launch", "promotion"])
+def test_what_one_item_knows_and_its_totals_do_not_leaves_the_others_alone(event):
+    problem = crossed(4, periods=30)
+    usual, values, errors = reconciled_items("auto", problem), problem.values.copy(), problem.errors.copy()
+    if event == "launch":
+        errors[0] = np.nan
+    values[0, slice(None) if event == "launch" else 1] += problem.values[problem.items, 0]
+    others = problem.values[1 : problem.items].sum(axis=0)
+    changed = replace(problem, values=values, errors=errors)
+    found = reconciled_items("auto", changed)
+    np.testing.assert_allclose(found[0], values[0], rtol=0.1)
+    assert np.abs(found[1:].sum(axis=0) - usual[1:].sum(axis=0)).max() < 0.05 * others.min()
+    assert (reconciled_items("ols", changed)[1:].sum(axis=0) < 0.9 * others).any()
+
+
+def test_auto_leans_on_whichever_level_has_been_right():
+    random, matrix = np.random.default_rng(0), csr_array(np.ones((1, 10)))
+    values, limit = np.append(np.full(10, 10.0), 110)[:, None], np.full(10, np.inf)
+    noise = random.normal(size=(10, 40))
+    found = {}
+    for right, of_total in (("total", 0.1 * random.normal(size=40)), ("items", 30 * random.normal(size=40))):
+        errors = np.vstack([noise, of_total])
+        problem = Problem(matrix, values, values < 0, errors, np.append(np.ones(10), 10), -limit, limit)
+        found[right] = reconciled_items("auto", problem).sum()
+    assert found["total"] > 109 and found["items"] < 101

@@ -13,6 +13,10 @@ STEEPNESS = 4.0
 """A candidate's weight falls with its loss to this power, for each period of errors."""
 BOTTOM_UP_HANDICAP = 1.05
 """One-step errors flatter it."""
+YOUNG_PERIODS = 6
+"""How long a total's models take to learn of a new item."""
+SURPRISE = 4.0
+"""In usual one-step gaps between a total and its items, times the root of the step."""
 LARGEST_MOVE = 0.5
 """As a share of an item's own forecast. Past errors say little of an item out of season, or beside a wild one."""
 
@@ -25,12 +29,17 @@ def blended_moves(problem: Problem) -> Floats:
     np.clip(errors, -largest, largest, out=errors)
     # Beyond one step, the items' small biases add up where their noise does not, so large totals get more say.
     sizes = np.append(np.ones(items), problem.matrix @ np.ones(items))
-    projection = Projection(problem.matrix, problem.or_scales(problem.mean_squares(errors)) / np.sqrt(sizes))
+    variances, past_gaps = (
+        problem.or_scales(problem.mean_squares(errors)) / np.sqrt(sizes),
+        problem.gaps(errors),
+    )
+    variances[items:] += _launched(problem) ** 2
+    projection = Projection(problem.matrix, variances)
     factors = errors / np.sqrt(periods * np.sqrt(sizes))[:, None]
 
     # The past errors are reconciled along with the forecasts, as further columns.
     gaps = problem.gaps(factors)
-    solved = projection.solve(np.hstack([problem.forecast_gaps, problem.gaps(errors), gaps]))
+    solved = projection.solve(np.hstack([_believed(problem.forecast_gaps, past_gaps), past_gaps, gaps]))
     products = gaps.T @ solved
     moves, responses = projection.moves(solved[:, :-periods]), projection.moves(solved[:, -periods:])
     responses += factors[:items]
@@ -46,6 +55,18 @@ def blended_moves(problem: Problem) -> Floats:
     blend = sum(weight * own for weight, own in zip(weights / weights.sum(), candidates, strict=True))
     room = np.where(problem.floors[:, None] >= 0, LARGEST_MOVE * problem.values[:items], np.inf)
     return np.clip(blend, -room, room)
+
+
+def _launched(problem: Problem) -> Floats:
+    """By total: the forecast of its new items, which its own forecast may well lack."""
+    young = problem.counts[: problem.items] < min(YOUNG_PERIODS, problem.errors.shape[1] / 2)
+    return problem.matrix @ np.where(young, problem.values[: problem.items, 0], 0)
+
+
+def _believed(gaps: Floats, past: Floats) -> Floats:
+    """A gap far beyond the usual fades out. The items then know what their total does not, such as a promotion."""
+    limits = SURPRISE * np.sqrt((past**2).mean(axis=1, keepdims=True) * np.arange(1, gaps.shape[1] + 1))
+    return gaps * np.divide(limits, np.abs(gaps), np.ones_like(gaps), where=np.abs(gaps) > limits) ** 3
 
 
 def _loadings(products: Floats, share: float) -> Floats:
