@@ -10,10 +10,9 @@ from forecomb_db.combiners.history import Combined, Fallback, History
 from forecomb_db.combiners.job_errors import JobErrors
 from forecomb_db.combiners.spec import CombinerSpec, parse_combiner
 from forecomb_db.core.arrays import Bools, Floats, Ints, median_present
-from forecomb_db.core.guard import absurd
 from forecomb_db.core.spans import AFTER_ALL
 from forecomb_db.engine.clean.shards import believed_targets
-from forecomb_db.engine.limits import Limits, largest_sizes
+from forecomb_db.engine.limits import Limits, largest_sizes, why_absurd
 from forecomb_db.engine.pending import Due
 from forecomb_db.engine.shard import Issues, Problem, Shard
 from forecomb_db.job.plan import Plan
@@ -31,7 +30,7 @@ class Members:
 
     @classmethod
     def guarded(cls, plan: Plan, shard: Shard) -> Self:
-        largest = shard.panel.on(shard.spans, largest_sizes(plan, shard.panel), np.finfo(float).max)
+        largest = largest_sizes(plan, shard)
         forecasts = np.ascontiguousarray(shard.values[:, : plan.horizon, : len(plan.members)])
         if plan.externals:
             # Models are guarded as they forecast. External forecasts are stored as they came.
@@ -54,16 +53,13 @@ class Members:
 
     def left_out(self, rows: Ints) -> list[Problem]:
         """Each external forecast that the guard kept out."""
-        shard, panel = self.shard, self.shard.panel
-        stored = shard.values[rows, : self.plan.horizon, : len(self.plan.members)]
+        stored = self.shard.values[rows, : self.plan.horizon, : len(self.plan.members)]
         dropped = (np.isnan(self.history.forecasts[rows]) & ~np.isnan(stored)).any(axis=1)
-        problems = []
-        for at, member in np.argwhere(dropped).tolist():
-            series, origin = shard.spans.series[rows[at]], shard.spans.periods[rows[at]]
-            history = panel.filled[panel.spans.offsets[series] : panel.spans.rows(series, origin) + 1]
-            reason = f"left out of combinations: {absurd(stored[at, :, member], history)}"
-            problems.append(Problem(int(rows[at]), member, "absurd", reason))
-        return problems
+        places, members = np.nonzero(dropped)
+        return [
+            Problem(row, member, "absurd", f"left out of combinations: {why_absurd(self.shard, row, member)}")
+            for row, member in zip(rows[places].tolist(), members.tolist(), strict=True)
+        ]
 
     def combine(self, spec: CombinerSpec, rows: Ints, job_errors: JobErrors | None) -> Combined:
         """A finite forecast at every row, and at every step that was asked for there."""

@@ -11,7 +11,7 @@ from forecomb_db.engine.clean.shards import newest_cleaned
 from forecomb_db.engine.drivers.shown import Views
 from forecomb_db.engine.history import Shown, show
 from forecomb_db.engine.learn import Learnt
-from forecomb_db.engine.limits import Limits
+from forecomb_db.engine.limits import Limits, largest_sizes, why_absurd
 from forecomb_db.engine.pending import Due
 from forecomb_db.engine.shard import Issues, ModelState, Problem, Shard
 from forecomb_db.job.plan import Plan
@@ -31,11 +31,17 @@ def forecast(plan: Plan, shard: Shard, due: Due, learnt: Learnt, issues: Issues)
     for column, model in enumerate(plan.models):
         own = views.of(model) if views else shown
         _run_model(plan, shard, due, column, own, learnt.get(model.name), issues)
+    limits, largest = Limits.of(plan, shard), largest_sizes(plan, shard)
+    for column, issued in issues.forecasts.items():
+        # A model is guarded against the history that it saw, and effects are put back after that.
+        wild = (np.abs(shard.values[issued, :, column]) > largest[issued, None]).any(axis=1)
+        for row in issued[wild].tolist():
+            issues.problems.append(Problem(row, column, "absurd", why_absurd(shard, row, column)))
+        shard.values[issued[wild], :, column] = np.nan
+        issued = issues.forecasts[column] = issued[~wild]
+        shard.values[issued, :, column] = limits.clip(issued, shard.values[issued, :, column])
     if views:
         views.report(issues)
-    limits = Limits.of(plan, shard)
-    for column, issued in issues.forecasts.items():
-        shard.values[issued, :, column] = limits.clip(issued, shard.values[issued, :, column])
 
 
 def _run_model(

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from forecomb_db.core.arrays import Bools, Floats, Ints
-from forecomb_db.core.guard import TIMES_LARGEST
+from forecomb_db.core.guard import TIMES_LARGEST, absurd
 from forecomb_db.core.panel import Panel
 from forecomb_db.engine.returns import RARE_SHARE, only_returns
 from forecomb_db.engine.shard import Shard
@@ -49,10 +49,17 @@ class Limits:
         return np.minimum(np.maximum(values, floors), ceilings)
 
 
-def largest_sizes(plan: Plan, panel: Panel) -> Floats:
-    """By row of the panel: beyond this size a forecast is absurd."""
-    largest = panel.spans.accumulate(np.maximum, np.abs(panel.filled))
-    return np.where((largest > 0) & plan.guard, TIMES_LARGEST * largest, np.finfo(float).max)
+def largest_sizes(plan: Plan, shard: Shard) -> Floats:
+    """By row of the shard: beyond this size a forecast is absurd."""
+    panel, unlimited = shard.panel, np.finfo(float).max
+    largest = panel.on(shard.spans, panel.spans.accumulate(np.maximum, np.abs(panel.filled)), 0.0)
+    return np.where((largest > 0) & plan.guard, TIMES_LARGEST * largest, unlimited)
+
+
+def why_absurd(shard: Shard, row: int, method: int) -> str:
+    panel, series = shard.panel, shard.spans.series[row]
+    end = panel.spans.rows(series, shard.spans.periods[row]) + 1
+    return str(absurd(shard.values[row, :, method], panel.filled[panel.spans.offsets[series] : end]))
 
 
 def within(panel: Panel, ceiling: float) -> Bools:

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from forecomb_db import InputError, Job
+from forecomb_db.engine.history import Shown
 from tests.support import file_job, frame, monthly
 
 DEFAULTS = {"forecast": {"models": None, "min_train": 12, "backfill": 12}, "combine": {"combiners": None}}
@@ -165,3 +166,15 @@ def test_a_stray_date_is_refused_with_its_line(store, tmp_path):
 def test_an_absurd_horizon_is_refused():
     with pytest.raises(InputError, match="horizon: should be less than or equal to 2000"):
         Job(name="a", source={"table": "t"}, horizon=10**9)
+
+
+def test_a_forecast_that_is_absurd_only_once_effects_are_put_back_is_not_published(
+    store, tmp_path, monkeypatch
+):
+    restore = Shown.restore
+    monkeypatch.setattr(Shown, "restore", lambda *given: [1000 * each for each in restore(*given)])
+    data = monthly(1, 16)
+    store.run(file_job(tmp_path, data))
+    [(value, fallback)] = store.read("latest_forecasts")[["value", "fallback"]].to_numpy()
+    assert (value, fallback) == (data.value.iloc[-1], "naive: no member gave a forecast")
+    assert set(store.read("problems").kind) == {"absurd"}
