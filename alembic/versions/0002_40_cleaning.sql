@@ -9,6 +9,8 @@ create table cleanings (
 
 -- The keys `clean` and `ignore` as the last run had them, if it had either.
 alter table jobs add column cleaning jsonb;
+-- The key `missing` as the last run had it.
+alter table jobs add column missing text;
 
 alter table runs
     add column periods_doubted bigint not null default 0,

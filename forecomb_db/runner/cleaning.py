@@ -1,4 +1,4 @@
-"""What a run does when the keys `clean` and `ignore` are set or changed."""
+"""What a run does when the keys `clean`, `ignore` and `missing` are set or changed."""
 
 from psycopg.types.json import Jsonb
 
@@ -19,6 +19,7 @@ def register_cleaning(
     query(
         connection, "note_cleaning_keys", job=job_id, run=run_id, keys=Jsonb(plan.cleaning) if given else None
     )
+    query(connection, "note_missing_key", job=job_id, run=run_id, missing=job.source.missing)
     names = sorted({name for span in plan.ignore for name in span.series or ()})
     unknown = (
         [name for (name,) in query(connection, "unknown_series", job=job_id, names=names)] if names else []

@@ -86,6 +86,8 @@ jobs = Table(
     Column("query_notes", JSONB),
     # The keys `clean` and `ignore` as the last run had them, if it had either.
     Column("cleaning", JSONB),
+    # The key `missing` as the last run had it.
+    Column("missing", Text),
     # What the job's webhook was last told: "failing", "frozen" or "ok".
     Column("reported_state", Text),
     # In a hierarchy: the level of the items, and the terms on which the stored totals were added up.

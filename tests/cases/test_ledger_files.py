@@ -94,10 +94,11 @@ def test_business_hours(run):
 def test_absent_rows_are_counted(run):
     spare = months(noisy([10] * 48, 0.1))[3::4]
     table = products(steady=months(noisy([100] * 48)), spare=spare)
-    said = run(table, 3).said
+    said = run(table, 4).said
     assert "33 " in said
     assert "`missing`" in said or "missing =" in said
-    assert run(table, 3, source={"missing": "zero"}).of("spare").value.mean() == pytest.approx(2.5, abs=2)
+    assert 7 < run(table, 4, source={"missing": "zero"}).of("spare").value.sum() < 13
+    assert run(table, 4).of("spare").value.sum() > 35
 
 
 def test_equal_order_lines_are_counted(run):

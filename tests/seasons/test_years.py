@@ -108,3 +108,10 @@ def test_a_job_without_a_season_gets_none():
         0,
         24,
     ]
+
+
+def test_a_peak_that_fell_a_week_apart_in_two_years_is_not_lost():
+    means = np.where(np.isin(np.arange(117), [5, 58, 110]), 500, 100)
+    found = published(pd.date_range("2023-11-06", periods=117, freq="W-MON"), noisy(means[:104]), "W-MON")
+    assert found.max() == pytest.approx(500, rel=0.15)
+    assert found.sum() == pytest.approx(means[104:].sum(), rel=0.1)

@@ -17,7 +17,7 @@ ADDING_PENALTY = 1.5
 DAILY_LOWEST_SHARE = 0.25
 # A day without sales counts as this share of the mean.
 EMPTY_DAY = 0.02
-LOCAL_DAYS = 29
+LOCAL_DAYS, LOCAL_WEEKS = 29, 11
 # An off season is expected to bring less than this share of the mean, for at least this share of the time.
 OFF_SEASON_SHARE = 0.1
 # It has at most this share of the sales. Without one, a series may have this share of zeros.
@@ -37,6 +37,8 @@ def yearly_pattern(y: Floats, known: Bools, places: Ints, length: int, year: flo
     jacobians = -logs[known[fitted]].mean(axis=0) * (len(seen) - 2) - ADDING_PENALTY * np.arange(len(shifts))
     # Small counts often repeat exactly by chance.
     rounding = 0.0 if (seen % 1).any() else np.exp(-2 * logs[known[fitted]]).sum(axis=0) / 12
+    if length != year:
+        places = _aligned(places, fitted, _departures(logs[:, 0], LOCAL_WEEKS) * known[fitted], length)
     cycle = find_cycle(logs, known[fitted].astype(float), places[fitted], length, jacobians, rounding)
     if cycle is None:
         return None
@@ -98,6 +100,22 @@ def _with_off_season(effects: Effects, seen: Floats, left: Floats, rows: Ints, s
     return OffSeasonEffects(
         expected / mean + STAND_IN, STAND_IN, noise, effects.flexibility, effects.week, span=span
     )
+
+
+def _aligned(places: Ints, fitted: slice, departures: Floats, length: int) -> Ints:
+    """Weeks drift through the year, so a peak may fall a week earlier or later, and would count as two accidents.
+
+    An earlier year moves by a place if it then matches the last one far better.
+    """
+    places, last, moves = places.copy(), np.zeros(length), np.array([0, -1, 1])
+    own = places[fitted]
+    last[own[-length:]] = departures[-length:]
+    for end in range(len(own) - length, 0, -length):
+        year = slice(max(end - length, 0), end)
+        misses = ((departures[year] - last[(own[year] + moves[:, None]) % length]) ** 2).sum(axis=1)
+        if misses.min() < misses[0] / 4:
+            own[year] = (own[year] + moves[misses.argmin()]) % length
+    return places
 
 
 def _open_days(y: Floats, weekdays: Ints) -> Ints:

@@ -11,6 +11,15 @@ with changed as (
 update series set changed_run = %(run)s, revised_run = %(run)s, recombine_run = %(run)s
 where job_id in (select id from changed)
 
+-- name: note_missing_key
+-- The same for the series that have a gap. Subqueries see the job as it was before the update.
+with changed as (
+    update jobs set missing = %(missing)s where id = %(job)s and missing is distinct from %(missing)s
+)
+update series set changed_run = %(run)s, revised_run = %(run)s, recombine_run = %(run)s
+where job_id = (select id from jobs where id = %(job)s and missing <> %(missing)s)
+  and n <= newest_origin - first_period
+
 -- name: unknown_series
 select name from unnest(%(names)s::text[]) name
 except select name from series where job_id = %(job)s and name = any(%(names)s)
