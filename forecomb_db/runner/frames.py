@@ -116,12 +116,18 @@ def history(df: Any, keys: Mapping[str, Any]) -> pd.DataFrame:
 
 def _cases(replayed: Replayed, part: Part, with_quantiles: bool) -> tuple[Ints, Ints, Floats]:
     """For each forecast that has an actual: the panel's rows of its period and origin, and its numbers."""
-    shard, published = part.shard, part.publication if with_quantiles else None
+    shard, published = part.shard, part.publication
     rows = shard.origins(shard.spans.starts)
     at, steps = np.nonzero(~np.isnan(shard.spans.ahead(shard.targets, rows, replayed.plan.horizon)))
     rows = rows[at]
     origins = replayed.panel.spans.rows(part.series[shard.spans.series[rows]], shard.spans.periods[rows])
-    quantiles = [] if published is None else [published.quantiles[published.rows.searchsorted(rows), steps]]
+    quantiles = []
+    if with_quantiles:
+        # A total is not published where an item has no forecast.
+        every = np.full((shard.spans.size, replayed.plan.horizon, len(replayed.plan.quantiles)), np.nan)
+        if published is not None:
+            every[published.rows] = published.quantiles
+        quantiles = [every[rows, steps]]
     return origins + steps + 1, origins, np.hstack([shard.values[rows, steps], *quantiles])
 
 

@@ -125,3 +125,14 @@ def test_no_later_actual_of_any_item_changes_a_forecast(method):
     )
     assert len(one) == 18 * 14
     pd.testing.assert_frame_equal(one[["reconciled", "q90"]], two[["reconciled", "q90"]], check_exact=True)
+
+
+def test_a_total_says_so_where_its_items_were_never_published(store, tmp_path):
+    """A new model is backfilled at origins that the items have passed. Then a withdrawal takes totals back there."""
+    data, keys = shops(), {"source": {"vanished": "withdraw"}, "combine": {"combiners": []}}
+    store.run(shop_job(tmp_path, data, forecast={"models": ["naive"], "backfill": 0}, **keys), workers=1)
+    data = data[~is_item(data, "s1 / a") | (data.period < MONTHS[22])]
+    store.run(shop_job(tmp_path, data, forecast={"models": ["ma"]}, **keys), workers=1)
+    latest = store.read("latest_forecasts", origin=MONTHS[21], step=1).set_index("series").fallback
+    assert latest.pop("s1 / a") is None
+    assert list(latest) == ["unreconciled: an item has no forecast at this origin"] * 5

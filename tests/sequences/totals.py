@@ -49,11 +49,5 @@ def check_forecasts_add_up(record, members, before=None):
         "published_forecasts", f"series, {month('origin')}, step, model_value", unsaid
     ):
         if origin == newest[total] or (before and (total, origin, step, None) not in before.current):
-            # A withdrawal can take a total back to an origin that one of its items passed without publishing.
-            if any(
-                newest[name] > origin and (name, origin, 1, None) not in record.current
-                for name in members[total]
-            ):
-                continue
             parts = [record.current.get((name, origin, step, None), 0) for name in members[total]]
             assert value == close(sum(parts)), (total, origin, step, parts)

@@ -129,11 +129,11 @@ def _at_origin(
     whole = (own @ unforecast == 0) & (np.diff(matrix.indptr) > 0)
     used = np.flatnonzero(whole & (own @ awaited == 0))
 
-    # An item is held as it stands if it is past, or within a total that is.
+    # An item is held as it stands if it is past, or within a total that is. One that went past unpublished has
+    # no value, and so nor have its totals.
     held = ~free[items] | (matrix.T @ ~free[totals] > 0)
     kept = bases.kept[items]
     values = np.where(np.isnan(kept) & free[items, None], bases.values[items], kept)
-    values[np.isnan(values[:, 0])] = bases.values[items][np.isnan(values[:, 0])]
     if not held.all():
         cases = np.append(items, totals[used])
         problem = Problem(
