@@ -27,16 +27,6 @@ join jobs j on j.id = t.job_id
 cross join unnest(h.items) item (id)
 join series s on s.id = item.id;
 
-create or replace view forecomb.series as
-select j.name as job, s.name as series, array_to_string(j.key_columns, ', ') as key_columns,
-       s.keys[1] as key_1, s.keys[2] as key_2, s.keys[3] as key_3, s.keys[4] as key_4,
-       s.keys[5] as key_5, s.keys[6] as key_6, s.keys[7] as key_7, s.keys[8] as key_8,
-       j.frequency, period_start(j, s.first_period) as first_period,
-       period_start(j, s.last_period) as last_period, s.n,
-       series_level(j, s.level) as level, s.level is not null as is_total
-from series s
-join jobs j on j.id = s.job_id;
-
 -- Subscripts follow `Sum` in engine/score.py, from 1, and then come the two totals for quantiles.
 create view forecomb.leaderboard_by_level as
 select job, level, method, kind, series_count, n, mase, rmsse, wape, bias, relative_mase, quantile_loss,
@@ -67,13 +57,3 @@ from (
 ) scored;
 
 alter table runs add column reconcile_seconds float8 not null default 0;
-
-create or replace view forecomb.runs as
-select r.id as run_id, j.name as job, r.started_at, r.finished_at, r.status, r.stage,
-       r.rows_read, r.rows_held_back, r.actuals_new, r.actuals_revised, r.external_forecasts,
-       r.model_forecasts, r.combined_forecasts, r.published_forecasts, r.series_scored, r.problems,
-       r.pull_seconds, r.forecast_seconds, r.combine_seconds, r.score_seconds,
-       r.model_cpu_seconds, r.combiner_cpu_seconds, r.error, r.warning, r.definition::text as definition,
-       r.periods_filled, r.rows_dropped, r.periods_doubted, r.periods_closed, r.periods_ignored, r.reconcile_seconds
-from runs r
-join jobs j on j.id = r.job_id;

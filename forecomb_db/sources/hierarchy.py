@@ -18,6 +18,7 @@ from forecomb_db.sources.regressors.joins import Catalogue
 from forecomb_db.sources.table import folded
 
 GRAND_TOTAL = "total"
+MEASURE = "measure"
 _SUBTOTALS = {"total", "totals", "grand total", "subtotal", "all"}
 
 
@@ -51,17 +52,20 @@ class Grouping:
 def group(spec: HierarchySpec, series: Catalogue, place: str) -> Grouping:
     """Raises InputError for a column that the series lack, or an item with no value in one."""
     items = np.array(sorted(range(len(series.names)), key=series.names.__getitem__), np.int64)
-    texts = {name: _texts(series, name, place) for name in spec.columns}
+    # Several value columns, such as units and revenue, are added together only if the job asks for it.
+    apart = tuple(name for name in series.key_columns if folded(name) == MEASURE)
+    apart = () if MEASURE in map(folded, spec.columns) else apart
+    texts = {name: _texts(series, name, place) for name in spec.columns + apart}
     codes = {name: _codes(own)[items] for name, own in texts.items()}
     crossings = product(*([nest[:depth] for depth in range(len(nest) + 1)] for nest in spec.levels))
     item_level = "/".join(series.key_columns) or "series"
     found: list[tuple[Total, Ints]] = []
-    for columns in (sum(parts, ()) for parts in crossings):
+    for columns in (sum(parts, ()) + apart for parts in crossings):
         cells = np.zeros(len(items), np.int64)
         for name in columns:
             cells = np.unique(cells * len(items) + codes[name], return_inverse=True)[1]
         level, plain = "/".join(columns) or GRAND_TOTAL, tuple(map(folded, columns))
-        if columns and columns == spec.columns and cells.max() + 1 == len(items):
+        if spec.columns and columns == spec.columns + apart and cells.max() + 1 == len(items):
             item_level = level
             continue
         for own in np.split(np.argsort(cells, kind="stable"), np.bincount(cells).cumsum()[:-1]):

@@ -136,3 +136,13 @@ def test_a_total_says_so_where_its_items_were_never_published(store, tmp_path):
     latest = store.read("latest_forecasts", origin=MONTHS[21], step=1).set_index("series").fallback
     assert latest.pop("s1 / a") is None
     assert list(latest) == ["unreconciled: an item has no forecast at this origin"] * 5
+
+
+def test_units_and_revenue_are_added_together_only_on_request():
+    data = shops().rename(columns={"value": "units"}).assign(revenue=lambda rows: 9 * rows.units)
+    keys = KEYS | {"value": ["units", "revenue"]}
+    found = forecast(data, 1, hierarchy=["region"], **keys).set_index("unique_id")
+    assert set(found.level) == {"measure", "region/measure", "store/sku/measure"}
+    assert found.value["measure=revenue"] == pytest.approx(9 * found.value["measure=units"])
+    found = forecast(data, 1, hierarchy=["measure"], **keys).set_index("unique_id").value
+    assert found["total"] == pytest.approx(found["measure=units"] + found["measure=revenue"])

@@ -31,8 +31,9 @@ def add_stated(table: Table, spec: ReadingSpec, roles: "Roles") -> None:
         )
         if spec.holiday_column is not None:
             roles.holidays = table.require(spec.holiday_column, "holidays")
-        # In a wide table, "series" is the name that the headings go by.
-        levels = [name for name in spec.level_columns if folded(name) != "series"]
+        # In a wide table, the headings become a key with one of these names.
+        headings = {name for name in ("series", "measure") if table.find(name) is None}
+        levels = [name for name in spec.level_columns if folded(name) not in headings]
         roles.levels = [table.require(name, "hierarchy.levels") for name in levels]
         if both := [at for at in roles.levels if at in roles.values + roles.period]:
             raise InputError(f"{names(table, both)} is the `value` or the `period`, so it cannot be a level.")
