@@ -52,6 +52,15 @@ settle = "0d"  # wait this long after a period ends before using it; "off" takes
 # combiners = {combiners}  # the first is published, unless `publish` names another
 # levels = [80, 95]
 
+# [hierarchy]  # totals that add up
+# levels = [["region", "store"]]
+
+# [[regressors]]  # a plan that is kept apart from the actuals
+# file = "promotions.csv"
+
+# [[override]]  # planners' numbers: series, period, value, reason, author
+# file = "overrides.csv"
+
 # [schedule]  # for `forecomb serve`
 # cron = "0 6 * * *"
 """
@@ -109,7 +118,8 @@ def _inferred(file: Path, keys: dict[str, Any]) -> "tuple[JobSpec, Reading, Cale
         if not (likely := {key: value for key, value in error.likely.items() if key not in keys}):
             raise
         chosen = ", ".join(f"{key} = {_toml(value)}" for key, value in likely.items())
-        log.warning("%s The job below has %s: check that.", error, chosen)
+        cause = re.sub(r" (To use what is known|Set `value` to).*", "", str(error))
+        log.warning("%s The job below has %s: check that.", cause, chosen)
         return _inferred(file, keys | likely)
     for warning in sorted(spool.warnings):
         log.warning("%s", warning)
@@ -140,7 +150,9 @@ def _with_line(section: str, key: str, value: Any) -> str:
     line = f"{key} = {_toml(value)}"
     setting = rf'^(# )?{key} = ("(\\.|[^"\\])*"|[^"\n])*?(?=  # |$)'
     changed, found = re.subn(setting, lambda _: line, section, flags=re.MULTILINE)
-    return changed if found else section.replace("\n", f"\n{line}\n", 1)
+    if found:
+        return changed
+    return re.sub(r"(?:\nfile = .*(?=\n\w))?\n", lambda before: f"{before[0]}{line}\n", section, count=1)
 
 
 def _toml(value: Any) -> str:

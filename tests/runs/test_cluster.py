@@ -11,6 +11,7 @@ from forecomb_db.runner import cluster
 from forecomb_db.runner.workers import LocalWorkers
 from forecomb_db.store.connection import parse_url
 from tests.hierarchy.support import shop_job, shops
+from tests.regressors import support as weekly
 from tests.support import assert_same_numbers, file_job, monthly
 
 ACROSS_SERIES = {
@@ -57,6 +58,21 @@ def test_a_hierarchy_is_reconciled_on_a_cluster_as_it_is_in_one_process(
         monkeypatch.setattr("forecomb_db.runner.reconcile.SHARD_SERIES", 5)
         clustered.run(shop_job(tmp_path, shops().iloc[::-1]), cluster=dask[0])
         assert_same_numbers(local, clustered, views=["forecasts", "published_forecasts", "quantiles"])
+
+
+def test_regressors_and_overrides_on_a_cluster(dask, new_store, tmp_path):
+    (tmp_path / "planned.csv").write_text("shop,week,units\na,2020-08-03,250")
+    models = ["regression", {"method": "ses", "effects": True}]
+    job = weekly.sales_job(
+        tmp_path, weekly.shops(), models=models, holidays="DE", override={"file": tmp_path / "planned.csv"}
+    )
+    with new_store() as local, new_store() as clustered:
+        local.run(job, workers=1)
+        clustered.run(job, cluster=dask[0])
+        assert_same_numbers(
+            local, clustered, views=["forecasts", "published_forecasts", "effects", "overrides"]
+        )
+        assert clustered.read("latest_forecasts").value[0] == 250
 
 
 def test_workers_that_cannot_reach_an_embedded_store_say_so(dask, store, tmp_path, monkeypatch):

@@ -98,7 +98,6 @@ def _future_rows(table: Table, roles: "Roles", spec: ReadingSpec, measures: list
 def _may_be_a_regressor(column: Column, future: Bools) -> bool:
     if column.unnamed or calendar_part(column.name) or column_kind(column) in (Kind.PERIOD, Kind.TIME_OF_DAY):
         return False
-    return (
-        column_kind(column.take(np.flatnonzero(future))) is not Kind.EMPTY
-        and not column.blank()[future].all()
-    )
+    # Among other words, "none" is a label.
+    ahead = column_kind(column.take(np.flatnonzero(future)))
+    return (ahead is not Kind.EMPTY or column_kind(column) is Kind.TEXT) and not column.blank()[future].all()
