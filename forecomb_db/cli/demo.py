@@ -22,6 +22,10 @@ SHOP_SERIES = "Hamburg / Chocolate"
 SHOP_TABLES = {
     f"What promotions and holidays add to {SHOP_SERIES}": "select period, regressor, effect from effects "
     f"where job = 'generated_shop' and series = '{SHOP_SERIES}' and abs(effect) >= 10 order by 1, 2",
+    "The shop's total, and its regions, which add up to it": "select period, series, value, lo_80, hi_80 from "
+    "latest_forecasts where job = 'generated_shop' and level in ('total', 'region') and step <= 2 order by 1, 2",
+    "Planners' overrides": "select series, period, value, model_value, actual, helped, status, reason from "
+    "overrides where job = 'generated_shop' order by period",
 }
 
 
@@ -64,12 +68,9 @@ def _generated_shop(store: "Store") -> None:
 
     job, shop = Job(JOB_FILE), Shop(store.url)
     print(
-        f"\nNow a shop: weekly sales of {len(PRODUCTS)} products in {len(STORES)} stores, with promotions and"
+        f"\nNow a shop: {len(PRODUCTS)} products in {len(STORES)} stores, with promotions, holidays and overrides."
     )
-    print(
-        "holidays. Its numbers are generated, so they show what a job can do and prove no accuracy.\n",
-        flush=True,
-    )
+    print("Its numbers are generated, so they show what a job can do and prove no accuracy.\n", flush=True)
     for week in shop.weeks_to_come():
         shop.deliver(week)
         print(f"Actuals through the week of {week}: {summary(store.run(job))}.", flush=True)

@@ -25,10 +25,20 @@ PRODUCTS = {
 """The usual weekly units, what winter adds, and what a promotion adds."""
 HOLIDAY_LIFTS = {"Christmas Day": 0.35, "Good Friday": 0.2, "New Year's Day": -0.2}
 NOISE, YEARLY_GROWTH = 0.04, 0.05
+FAIR = ("Hamburg", "Coffee", LAST_WEEK)
+FAIR_LIFT = 0.4
+"""No model can know of this. A planner does."""
+OVERRIDES = [
+    (*FAIR, 950, "Trade fair next door", "Ann"),
+    ("Munich", "Soup", date(2024, 12, 2), 420, "Order from a canteen", "Ben"),
+    ("Kiel", "all", date(2025, 1, 6), 400, "Closed for three days", "Ann"),
+]
 
 _TABLES = {
     "sales": "region text, store text, product text, week date, units float8, primary key (store, product, week)",
     "promotions": "product text, week date, promotion integer, primary key (product, week)",
+    "overrides": "store text, product text, week date, units float8, reason text, author text, "
+    "primary key (store, product, week)",
 }
 
 
@@ -47,6 +57,7 @@ class Shop:
         ):
             drift = np.exp(random.normal(0, NOISE / 8, count).cumsum() + random.normal(0, NOISE, count))
             sold = size * units * usual * (1 + season * winter) * (1 + lift * promoted[name]) * drift
+            sold[weeks.index(FAIR[2])] *= 1 + FAIR_LIFT * ((store, name) == FAIR[:2])
             self._sales += [
                 (region, store, name, *row) for row in zip(weeks, sold.round().tolist(), strict=True)
             ]
@@ -56,6 +67,7 @@ class Shop:
                 connection.execute(f"create table if not exists forecomb_demo.generated_{table} ({columns})")
             plan = ((name, weeks[at], 1) for name, own in promoted.items() for at in np.flatnonzero(own))
             _add(connection, "promotions", plan)
+            _add(connection, "overrides", OVERRIDES)
 
     def weeks_to_come(self) -> list[date]:
         """The first stands for all the history up to it. The last week alone if all were delivered before."""

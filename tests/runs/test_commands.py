@@ -112,6 +112,7 @@ def test_the_demo_appends_history_and_is_harmless_to_repeat(folder, store, monke
     assert "numbers are generated" in printed and {"promotion", "Christmas Day"} <= set(
         store.read("effects").regressor
     )
+    assert store.read("overrides").status.tolist() == ["scored", "applied", "applied"]
     queries = [line.split('"')[1] for line in printed.splitlines() if ' sql "' in line]
     assert len(queries) == 3
     assert (folder / "forecomb-demo.html").stat().st_size > 10_000

@@ -48,14 +48,19 @@ def folder(tmp_path, store, monkeypatch):
 
 
 def test_the_python_examples(folder):
-    names = {}
-    for example in blocks("docs/usage.md", "python")[:2]:
+    names, sales = {}, monthly(series=2)
+    sales.rename(columns={"series": "region"}).to_csv("sales.csv", index=False)
+    for example in blocks("docs/usage.md", "python")[:-1]:
         exec(example, names)
-    assert (len(names["forecasts"]), len(names["result"])) == (2 * 6, 2 * (12 + 11 + 10))
+    assert (
+        names["forecasts"].value.tolist() == names["latest"].value.tolist() and len(names["latest"]) == 2 * 6
+    )
+    assert len(names["result"]) == 2 * (12 + 11 + 10) and (folder / "sales.png").exists()
+    assert names["by_region"].is_total.any() and "q98" in names["by_region"]
 
 
 def test_a_users_own_model_joins_through_its_entry_point(folder, store, monkeypatch):
-    (folder / "my_package.py").write_text(blocks("docs/usage.md", "python")[2])
+    (folder / "my_package.py").write_text(blocks("docs/usage.md", "python")[-1])
     [(group, entries)] = tomllib.loads(blocks("docs/usage.md", "toml")[0])["project"]["entry-points"].items()
     installed = folder / "my_package-1.dist-info"
     installed.mkdir()
