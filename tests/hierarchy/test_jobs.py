@@ -9,6 +9,7 @@ from forecomb_db.store import jobs
 from tests.hierarchy.support import LEVELS, MONTHS, assert_adds_up, is_item, origins, shop_job, shops
 from tests.hierarchy.test_methods import reference
 from tests.sequences.connections import pooled_connections
+from tests.support import monthly
 
 KEYS = {"series": ["store", "sku"], "models": ["naive", "ma", "ses"], "combiners": ["median"], "workers": 1}
 
@@ -146,3 +147,15 @@ def test_units_and_revenue_are_added_together_only_on_request():
     assert found.value["measure=revenue"] == pytest.approx(9 * found.value["measure=units"])
     found = forecast(data, 1, hierarchy=["measure"], **keys).set_index("unique_id").value
     assert found["total"] == pytest.approx(found["measure=units"] + found["measure=revenue"])
+
+
+def test_a_model_learns_nothing_from_actuals_that_a_total_still_waited_for():
+    """An item ends in November. In January, when `pooled` learns, its total has no later actual yet."""
+    data = monthly(series=40, months=78)
+    data = data[(data.series != "s0") | (data.period <= "2023-11-01")]
+    keys = {"models": ["pooled"], "hierarchy": {"levels": []}, "min_train": 70, "workers": 1}
+    live = forecast(data[data.period <= "2024-01-01"], 1, **keys).set_index("unique_id").value
+    replay = backtest(data, **keys).set_index("unique_id")
+    replay = replay[(replay.cutoff == "2024-01-01") & ~replay.is_total]
+    assert len(replay) == 39 and replay.pooled.notna().all()
+    assert replay.reconciled.tolist() == live[replay.index].tolist()
