@@ -107,11 +107,13 @@ def is_data_file(path: Path) -> bool:
 def _with_key(table: Mapping[str, Any], parts: list[str], value: Any, place: str) -> dict[str, Any]:
     key, *inner = parts
     if inner:
-        if not isinstance(table.get(key, {}), Mapping):
+        within = table.get(key, {})
+        within = within[0] if isinstance(within, list) and len(within) == 1 else within
+        if not isinstance(within, Mapping):
             raise InputError(
                 f"{place}: {key} is not a table, so it has no key {inner[0]!r}. Set it as a whole."
             )
-        value = _with_key(table.get(key, {}), inner, value, place) or None
+        value = _with_key(within, inner, value, place) or None
     if value is None:
         return {name: kept for name, kept in table.items() if name != key}
     return {**table, key: value}

@@ -108,6 +108,12 @@ class JobSpec(Options):
         """Whether anything is known of the series besides their actuals."""
         return bool(self.source.regressors or self.source.attributes or self.regressors or self.holidays)
 
+    @field_validator("regressors", "external", "override", mode="before")
+    @classmethod
+    def _one_or_several(cls, given: Any) -> Any:
+        """So that `--set override.file=plan.csv` works."""
+        return [given] if isinstance(given, dict) else given
+
     @field_validator("regressors", mode="before")
     @classmethod
     def _tables(cls, given: Any) -> Any:

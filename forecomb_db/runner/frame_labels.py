@@ -86,7 +86,8 @@ class Labels:
         clock, their_periods = clock[~np.isnat(clock)], their_periods[~np.isnat(clock)]
         wanted, regular = calendar.starts(periods), False
         # A fixed time after each period's start, as on the 15th, or before its end, as on a month's last day.
-        for edge in (0, 1):
+        # A period that merges several rows has no such place.
+        for edge in (0, 1) if self.replayed.settings["duplicates"] == "refuse" else ():
             if not regular and len(offsets := np.unique(clock - calendar.starts(their_periods + edge))) == 1:
                 wanted, regular = calendar.starts(periods + edge) + offsets[0], True
         times = pd.DatetimeIndex(wanted)

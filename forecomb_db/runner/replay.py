@@ -101,7 +101,7 @@ class Replay:
                 )
             _log_problems(parts)
         settings = reading.settings | self.job.source.model_dump(
-            include={"period", "value", "layout"}, exclude_none=True
+            include={"period", "value", "layout", "duplicates"}, exclude_none=True
         )
         return Replayed(plan, panel, lines, parts, reading.key_columns, settings, overrides, grouping)
 

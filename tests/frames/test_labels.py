@@ -40,6 +40,12 @@ def test_the_next_periods_carry_on_the_frames_own(kind):
     assert result.unique_id.tolist() == [7] * 3 and result.value.tolist() == [30] * 3
 
 
+def test_days_that_are_summed_into_weeks_give_the_weeks_starts():
+    days = pd.Series(1.0, pd.date_range("2021-03-01", periods=70, tz="Europe/Berlin"))
+    result = forecast(days, 1, frequency="weekly", duplicates="sum", **QUICK)
+    assert (result.ds[0], result.value[0]) == (pd.Timestamp("2021-05-10", tz="Europe/Berlin"), 7)
+
+
 def test_times_without_a_zone_stay_on_the_jobs_clock():
     times = pd.date_range("2021-03-26 19:00", periods=33, freq="h", tz="Europe/Berlin").tz_localize(None)
     result = forecast(pd.Series(Y, times[:30]), 3, timezone="Europe/Berlin", **QUICK)

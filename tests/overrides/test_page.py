@@ -37,3 +37,16 @@ def test_the_pages_commands(store, tmp_path, monkeypatch, capsys):
     app(["sql", "--csv", BLOCKS["sql"]], standalone_mode=False)
     ann = next(line for line in capsys.readouterr().out.splitlines() if line.startswith("Ann"))
     assert [float(cell) for cell in ann.split(",")[1:4]] == pytest.approx([1, 1, 10])
+
+
+def test_a_data_files_job_takes_overrides_from_a_flag_and_remembers_them(store, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run = ["run", str(ROOT / "examples/sales.csv"), "--db", store.url, "--set", "forecast.models=naive"]
+    for name, value, flags in (
+        ("a", 1, ["override.file=a.csv"]),
+        ("a", 2, []),
+        ("b", 3, ["override.file=b.csv"]),
+    ):
+        Path(f"{name}.csv").write_text(f"series,period,value\nNorth / Bikes,2026-01,{value}")
+        app([*run, *(f"--set={flag}" for flag in flags)], standalone_mode=False)
+        assert store.read("latest_forecasts").value[0] == value

@@ -1,6 +1,7 @@
 """Share the overrides of totals among their items, in one period."""
 
 from dataclasses import dataclass
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -30,32 +31,36 @@ class Sharing:
 
     def meet(self, targets: list[Target]) -> list[bool]:
         """Whether each was met. An earlier one holds, so the smaller totals come first."""
-        settled, met = np.zeros(len(self.values), bool), []
-        for target in targets:
+        settled, tried_together = np.zeros(len(self.values), bool), False
+        met: list[bool] = []
+        for at, target in enumerate(targets):
             before, taken = self.values[target.items], settled[target.items]
-            rest = Target(target.items[~taken], target.amount - before[taken].sum(), target.size)
-            self._share(rest)
+            self._share(Target(target.items[~taken], target.amount - before[taken].sum(), target.size))
             if self._miss(target) > TOLERANCE:
                 self.values[target.items] = before
+                kept = list(compress(targets, met))
+                if taken.any() and not tried_together and self._fit([*targets[at:], *kept]):
+                    return met + [True] * len(targets[at:])
                 if taken.any():
-                    self._fit([own for own, done in zip(targets, met, strict=False) if done], target)
+                    tried_together = True
+                    self._fit([target, *kept])
             met.append(self._miss(target) <= TOLERANCE)
             settled[target.items] |= met[-1]
         return met
 
-    def _fit(self, kept: list[Target], new: Target) -> None:
+    def _fit(self, targets: list[Target]) -> bool:
         """Totals that cross, as regions and brands do, are met together by iterative proportional fitting."""
         before, last = self.values.copy(), np.inf
         for _ in range(MOST_SWEEPS):
-            for target in (new, *kept):
+            for target in targets:
                 self._share(target)
-            miss = max(map(self._miss, (new, *kept)))
-            if miss <= TOLERANCE:
-                return
+            if (miss := max(map(self._miss, targets))) <= TOLERANCE:
+                return True
             if miss > LEAST_PROGRESS * last:
                 break
             last = miss
         self.values[:] = before
+        return False
 
     def _share(self, target: Target) -> None:
         """In proportion to the items' sizes, or equally if all are zero. What a limit refuses goes to the others."""
