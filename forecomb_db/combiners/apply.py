@@ -123,7 +123,8 @@ class _Cases:
             chosen = ready[group]
             training = self._training(cases[chosen], members, past, chosen, known[chosen])
             self._record(cases[chosen], members, training.latest, _fit(combiner, training), combiner.convex)
-        self._fall_back(combiner.short_history, cases[~enough], present)
+        if not enough.all():
+            self._fall_back(combiner.short_history, cases[~enough], combiner.stand_ins(present, self.names))
         self._fall_back(Fallback.MEAN_NO_SOLUTION, cases[~np.isfinite(self.result.values[cases])], present)
 
     def _training(self, cases: Ints, members: Ints, past: Windows, chosen: Ints, known: Bools) -> Training:

@@ -7,7 +7,7 @@ from pydantic import Field, PrivateAttr
 
 from forecomb_db.combiners.base import Fit, Trained, Training
 from forecomb_db.combiners.weights import normalised
-from forecomb_db.core.arrays import Floats
+from forecomb_db.core.arrays import Bools, Floats
 
 STEEPEST = 6.0
 HALF_TRUSTED_ERRORS = 24
@@ -16,6 +16,10 @@ PRIOR_WEIGHTS = {"pooled": 3.0, "slow": 4.0}
 # Trees aim at the median, which for rare sales is zero.
 PRIOR_WEIGHTS_FOR_MEANS = {"slow": 4.0, "pooled": 0.2, "boosted": 0.2}
 HALVING_DISTANCE = 3.0
+# A leader knows what the others do not, so it is often right to stand apart from them.
+LEADER_WEIGHT, LEADER_DISTANCE = 12.0, 15.0
+STEEPEST_IF_LED = 9.0
+"""So that a member that proves far better soon overtakes the leaders."""
 
 
 class Auto(Trained):
@@ -23,6 +27,11 @@ class Auto(Trained):
 
     point: Literal["auto", "median", "mean"] = Field(
         "auto", description='what to aim at; "auto" is the mean where the member `slow` takes part'
+    )
+    leaders: tuple[str, ...] | None = Field(
+        None,
+        description="members that start with most of the weight; by default `regression` and `boosted`, "
+        "in a job with regressors or holidays",
     )
 
     _reconciled: bool = PrivateAttr(False)
@@ -32,20 +41,36 @@ class Auto(Trained):
         aimed._reconciled = reconciled
         return aimed
 
+    def named_members(self) -> tuple[str, ...]:
+        return self.leaders or ()
+
+    def stand_ins(self, present: Bools, members: tuple[str, ...]) -> Bools:
+        if not self.leaders:
+            return present
+        leading = present & self._leading(members)
+        slow = present[:, [member == "slow" for member in members]].any(axis=1, keepdims=True)
+        return np.where(leading.any(axis=1, keepdims=True) & ~slow, leading, present)
+
     def fit(self, training: Training) -> Fit:
         counts, latest = training.counts[:, None], training.latest
         for_mean = self.point == "mean" or (self.point == "auto" and "slow" in training.members)
         errors = np.abs(training.errors).sum(axis=1) / counts
         if for_mean:
             errors *= np.sqrt(((training.errors / errors[:, None]) ** 2).sum(axis=1) / counts)
-        power = STEEPEST * counts / (counts + HALF_TRUSTED_ERRORS)
+        leading = self._leading(training.members) & ("slow" not in training.members)
+        power = (STEEPEST_IF_LED if leading.any() else STEEPEST) * counts / (counts + HALF_TRUSTED_ERRORS)
         record = (errors.min(axis=1, keepdims=True) / errors) ** power
         distances = (latest - _median(latest)) / (HALVING_DISTANCE * _median(errors))
         # In a hierarchy the totals make up for the trees' slight shortfall, unless sales are rare.
         distrusts_trees = for_mean and ("slow" in training.members or not self._reconciled)
         named = PRIOR_WEIGHTS_FOR_MEANS if distrusts_trees else PRIOR_WEIGHTS
         priors = np.array([named.get(member, 1.0) for member in training.members])
+        priors[leading] = LEADER_WEIGHT
+        distances[:, leading] *= HALVING_DISTANCE / LEADER_DISTANCE
         return Fit(normalised(priors * record / (1.0 + distances * distances)))
+
+    def _leading(self, members: tuple[str, ...]) -> Bools:
+        return np.array([member in (self.leaders or ()) for member in members])
 
 
 def _median(values: Floats) -> Floats:

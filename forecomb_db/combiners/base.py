@@ -114,5 +114,9 @@ class Trained(Combiner):
     def errors_needed(self, members: int, window: int) -> int:
         return min(FEWEST_ERRORS, window)
 
+    def stand_ins(self, present: Bools, members: tuple[str, ...]) -> Bools:
+        """Which present members (case × member) are averaged while errors are too few."""
+        return present
+
     @abstractmethod
     def fit(self, training: Training) -> Fit: ...

@@ -18,7 +18,7 @@ from forecomb_db.core.panel import Panel
 from forecomb_db.core.regressors import Column
 from forecomb_db.core.spans import Spans
 from forecomb_db.errors import InputError
-from forecomb_db.job.defaults import defaults_for
+from forecomb_db.job.defaults import DRIVER_MODELS, defaults_for
 from forecomb_db.job.hierarchy import RECONCILED, Hierarchy
 from forecomb_db.job.ignore import Ignored
 from forecomb_db.job.source import listed
@@ -267,6 +267,14 @@ def _aimed(spec: CombinerSpec, point: str, reconciled: bool) -> CombinerSpec:
     return spec
 
 
+def _led(spec: CombinerSpec, models: Sequence[PlannedModel]) -> CombinerSpec:
+    """For a job with regressors or holidays."""
+    leaders = [model.name for model in models if model.method in DRIVER_MODELS and model.name in spec.members]
+    if isinstance(spec.combiner, Auto) and spec.combiner.leaders is None and leaders:
+        return replace(spec, combiner=spec.combiner.model_copy(update={"leaders": tuple(leaders)}))
+    return spec
+
+
 def _resolve(job: JobSpec, calendar: Calendar, externals: Sequence[str]) -> Plan:
     seasons = _seasons(job, calendar)
     driven = bool(job.source.regressors or job.regressors or job.holidays)
@@ -307,6 +315,8 @@ def _resolve(job: JobSpec, calendar: Calendar, externals: Sequence[str]) -> Plan
     _refuse_shared_names(job, members)
     entries = usual.combiners if job.combine.combiners is None else job.combine.combiners
     combiners = tuple(_aimed(parse_combiner(entry, members), point, bool(job.hierarchy)) for entry in entries)
+    if driven:
+        combiners = tuple(_led(spec, models) for spec in combiners)
     names = [*(combiner.name for combiner in combiners), *members]
     _refuse_shared_names(job, [*names, *([RECONCILED] if job.hierarchy else [])])
     publish = job.combine.publish or names[0]

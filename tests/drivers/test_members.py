@@ -105,3 +105,12 @@ def test_the_trees_see_a_rare_large_promotion_in_a_small_job():
     expected = 100 * WEEKDAYS[ahead.ds.dt.weekday] * 1.7**ahead.promo
     assert ahead.promo.any()
     np.testing.assert_allclose(values(pd.concat(frames), "boosted"), expected, rtol=0.1)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_slow_mover_is_not_taken_to_be_closed(seed):
+    frame, _ = shop("a", 900, seed)
+    frame["y"] = (np.random.default_rng(9 + seed).random(len(frame)) < 0.05) + 0 * frame.y
+    found = values(frame, "regression")
+    assert found.min() > 0.005
+    assert found.max() < 0.2

@@ -9,6 +9,7 @@ from forecomb_db.models.drivers.inputs import Drivers
 HOLIDAY, ANY_HOLIDAY, SLOT = -1, -2, -3
 NO_RULES = np.empty((0, 2))
 LEAST_SHARE = 0.9
+"""Of the periods with sales, a closure takes away at least this."""
 CHANCE, CHANCE_IF_RARE = 1e-5, 0.02
 """How unlikely the zeros must be by chance. One zero can show a rule only in a series that has no other."""
 
@@ -28,7 +29,10 @@ def find_closures(drivers: Drivers) -> Floats:
             counts, empty = (np.bincount(places[rows], minlength=len(values)) for rows in (left, zero & left))
             elsewhere = (zeros - empty + 0.5) / (total - counts + 1)
             chance = np.where(zeros - empty <= 10 * (key < 0) * (elsewhere < 0.01), CHANCE_IF_RARE, CHANCE)
-            shown = (empty >= LEAST_SHARE * counts) & (elsewhere**empty < chance) & ~np.isnan(values)
+            # Beside the other states, since a slow mover is nearly always zero in each of them.
+            selling = (total - zeros - counts + empty) / np.maximum(total - counts, 1)
+            shown = (selling > 0) & (counts - empty <= (1 - LEAST_SHARE) * selling * counts)
+            shown &= (elsewhere**empty < chance) & ~np.isnan(values)
             if key >= 0 and not drivers.is_category(key):
                 shown &= np.isin(values, (0, 1))
             if (found := empty * shown).max() > best[0]:

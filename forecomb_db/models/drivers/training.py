@@ -68,6 +68,9 @@ def trained(lesson: Lesson) -> Floats:
 
 
 def predicted(learnt: Floats, drivers: Drivers) -> Floats:
+    if not (np.abs(drivers.actuals) > 0).any():
+        # There is no size to scale the trees by.
+        return np.full(drivers.horizon, 0.0 if (drivers.actuals == 0).any() else np.nan)
     book, trees = parts_of(learnt)
     codebook, size, horizon = Codebook.unpacked(book), drivers.size, drivers.horizon
     own = drivers.effects.fit.closures if drivers.effects else find_closures(drivers)
