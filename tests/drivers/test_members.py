@@ -114,3 +114,10 @@ def test_a_slow_mover_is_not_taken_to_be_closed(seed):
     found = values(frame, "regression")
     assert found.min() > 0.005
     assert found.max() < 0.2
+
+
+def test_a_slow_movers_promotion_is_recovered():
+    frame, _ = shop("a", 900)
+    rates = 0.3 * 3**frame.promo
+    frame["y"] = np.random.default_rng(1).poisson(rates) + 0 * frame.y
+    np.testing.assert_allclose(values(frame, "regression"), rates[-HORIZON:], rtol=0.35)

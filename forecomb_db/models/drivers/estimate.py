@@ -13,7 +13,10 @@ from forecomb_db.models.drivers.terms import Term
 WANDERINGS = (0.05, 0.005, 0.5)
 """The variances tried for a step of the level. The first is the likeliest."""
 COUNT_WANDERING = 0.002
+COUNT_NOISE = 0.01
+"""Priors are in units of the noise. Rare sales are far noisier than this, but their effects are no larger."""
 ROUNDS, COUNT_ROUNDS = 2, 5
+LARGEST_COUNT = 30
 HUBER = 1.5
 STEP_TAILS = 8.0
 ADDING_NEEDS = 3.0
@@ -37,11 +40,13 @@ def estimate(terms: Sequence[Term], y: Floats) -> Estimate:
     used = np.ptp(matrix[known], axis=0) > 0
     coefficients, link = np.zeros(len(used)), links[0]
     if used.any():
-        ridge = Ridge(terms, used, int(known.sum()) - 1)
+        freedom = int(known.sum()) - 1
         if link == Link.COUNT:
-            coefficients[used] = _counts(ridge, matrix[:, used], y)
+            noise = max(float(np.mean(np.diff(y[known].clip(0, LARGEST_COUNT)) ** 2)) / 2, COUNT_NOISE)
+            ridge = Ridge(terms, used, freedom, COUNT_NOISE / noise)
+            coefficients[used] = _counts(ridge, matrix[:, used], y, COUNT_WANDERING / max(noise, 1))
         else:
-            link, coefficients[used] = _robust(ridge, matrix[:, used], y, links)
+            link, coefficients[used] = _robust(Ridge(terms, used, freedom), matrix[:, used], y, links)
     return Estimate(link, coefficients)
 
 
@@ -91,14 +96,14 @@ def _robust(ridge: Ridge, matrix: Floats, y: Floats, links: list[Link]) -> tuple
     return links[chosen], solution.coefficients
 
 
-def _counts(ridge: Ridge, matrix: Floats, y: Floats) -> Floats:
+def _counts(ridge: Ridge, matrix: Floats, y: Floats, wandering: float) -> Floats:
     """Quasi-Poisson, by iteratively reweighted least squares."""
     known, width = ~np.isnan(y), matrix.shape[1]
-    y, logs = np.where(known, y, 0.0).clip(0, 30), np.zeros(len(y))
+    y, logs = np.where(known, y, 0.0).clip(0, LARGEST_COUNT), np.zeros(len(y))
     for _ in range(COUNT_ROUNDS):
         means = np.exp(logs)
         columns = np.column_stack([matrix, logs + np.minimum(y / means - 1, 20.0)])
-        walk = Walk(columns, known * means, np.full(len(y) - 1, 1 / COUNT_WANDERING))
+        walk = Walk(columns, known * means, np.full(len(y) - 1, 1 / wandering))
         ridge.learn(ridge.solve(walk, width, 1.0))
         coefficients = ridge.solve(walk, width, 1.0).coefficients
         fitted = matrix @ coefficients + walk.levels @ np.append(-coefficients, 1.0)

@@ -45,12 +45,12 @@ class Solution:
 
 
 class Ridge:
-    def __init__(self, terms: Sequence[Term], used: Bools, freedom: int) -> None:
+    def __init__(self, terms: Sequence[Term], used: Bools, freedom: int, scale: float = 1.0) -> None:
         """`used` marks the terms' columns that are kept, and `freedom` counts the observations less one."""
         widths = [term.width for term in terms]
         self.groups = np.repeat(np.arange(len(terms)), widths)[used]
         self.peaked = np.array([term.peaked for term in terms], bool)[self.groups]
-        self.priors = np.array([term.prior for term in terms])
+        self.priors = scale * np.array([term.prior for term in terms])
         self.variances, self.freedom = self.priors[self.groups], freedom
 
     def solve(self, walk: Walk, target: int, variance: float) -> Solution:
