@@ -34,7 +34,9 @@ def fill(database: Database, frame: pd.DataFrame, further: list[str], keys: str)
                                state_holiday text, school_holiday float8, store_type text, assortment text)"""
     )
     with connect(database.url) as connection, connection.cursor().copy("copy sales from stdin csv") as copy:
-        copy.write(frame[["unique_id", "ds", "y", *REGRESSORS, *ATTRIBUTES]].to_csv(index=False, header=False))
+        copy.write(
+            frame[["unique_id", "ds", "y", *REGRESSORS, *ATTRIBUTES]].to_csv(index=False, header=False)
+        )
     columns = ", ".join(["store, s.day, case when s.day <= t.day then sales end as sales", *further])
     query = f"select {columns} from sales s, today t where s.day <= t.day + {HORIZON if further else 0}"
     source = f'query = "{query}"\nseries = "store"\nperiod = "day"\nvalue = "sales"'
@@ -58,7 +60,10 @@ def main() -> None:
     backfill = "" if given.backfill is None else f"[forecast]\nbackfill = {given.backfill}"
     jobs = {
         "without": ([], backfill),
-        "with": (REGRESSORS + ATTRIBUTES, f"regressors = {REGRESSORS}\nattributes = {ATTRIBUTES}\n{backfill}"),
+        "with": (
+            REGRESSORS + ATTRIBUTES,
+            f"regressors = {REGRESSORS}\nattributes = {ATTRIBUTES}\n{backfill}",
+        ),
     }
     with ExitStack() as stack:
         folder, databases = Path(stack.enter_context(tempfile.TemporaryDirectory())), {}

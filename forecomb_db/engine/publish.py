@@ -18,8 +18,8 @@ USUAL_LEVELS = (80.0, 95.0)
 
 
 def needs_members(plan: Plan) -> bool:
-    """A combiner always has a forecast, so its own rows are enough unless the bounds are the members'."""
-    return plan.intervals == "median" or plan.published in plan.members
+    """A combiner always has a forecast, so its own rows are enough unless the bounds heed the members."""
+    return plan.intervals == "median" or plan.published in plan.members or plan.is_led
 
 
 def unreconciled(plan: Plan, shard: Shard, rows: Ints, limits: Limits) -> tuple[Ints, Floats, Codes]:

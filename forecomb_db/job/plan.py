@@ -167,6 +167,12 @@ class Plan:
         return Panel(names, spans, actuals, self.zero_run, self.scale_lag)
 
     @property
+    def is_led(self) -> bool:
+        """Whether `auto` is published, and led by some of the models."""
+        published = (spec.combiner for spec in self.combiners if spec.name == self.publish)
+        return any(isinstance(combiner, Auto) and combiner.leaders for combiner in published)
+
+    @property
     def cleans(self) -> bool:
         """Whether the models may see anything but the actuals."""
         return self.clean or bool(self.ignore)

@@ -12,7 +12,7 @@ def test_with_no_errors_yet_the_interval_follows_the_members_own(store, tmp_path
     spread = np.sqrt(np.mean(np.diff(walk) ** 2) * np.arange(1, 5))
     # Somewhat wider, as nothing has yet confirmed it.
     np.testing.assert_allclose(
-        (latest.hi_80 - latest.lo_80) / 2, 1.225 * 1.4 * 0.798 * 1.2816 * spread, rtol=0.01
+        (latest.hi_80 - latest.lo_80) / 2, 1.205 * 1.3 * 0.798 * 1.2816 * spread, rtol=0.01
     )
 
 

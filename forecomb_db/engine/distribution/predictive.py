@@ -8,7 +8,7 @@ import numpy as np
 from forecomb_db.core.arrays import Bools, Floats, Ints
 from forecomb_db.engine.distribution import shapes
 from forecomb_db.engine.distribution.errors import WINDOW, Record, slot_cycle
-from forecomb_db.engine.distribution.spreads import Origins, Spreads, correlations, estimate
+from forecomb_db.engine.distribution.spreads import Origins, Spreads, correlations, estimate, with_dissent
 from forecomb_db.engine.limits import Limits
 from forecomb_db.engine.shard import Shard
 from forecomb_db.job.plan import Plan
@@ -83,6 +83,8 @@ class Predictive:
             points = np.where(sparse & ~certain & ~signed[:, None], np.maximum(points, rates), points)
         at = Origins(rows, points, priors, np.where(sizes > 0, sizes, 1.0), signed)
         spreads = estimate(self.record, at, slot_cycle(self.plan))
+        if self.plan.is_led:
+            spreads.deviations[:] = with_dissent(spreads.deviations, self._dissent(rows))
         spreads.deviations[certain] = 0
         small = self._whole[rows, None] & (points <= SMALL_COUNT) & (spreads.dispersions > 0.7)
         return at, spreads, (sparse | small) & ~signed[:, None]
@@ -110,6 +112,14 @@ class Predictive:
         return (
             np.clip(np.maximum.accumulate(quantiles, axis=-1), floors[..., None], ceilings[..., None]) + 0.0
         )
+
+    def _dissent(self, rows: Ints) -> Floats:
+        """Row × step: the models' mean distance from the job's own forecast."""
+        values = self.shard.values[rows, : self.plan.horizon]
+        distances = np.abs(
+            values[..., : len(self.plan.models)] - values[..., [self.plan.unreconciled_column]]
+        )
+        return np.nansum(distances, axis=-1) / np.maximum(np.count_nonzero(~np.isnan(distances), axis=-1), 1)
 
     def _recent_actuals(self, rows: Ints) -> Floats:
         """Row × age; NaN where the period was known to be zero."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from forecomb_db.core.arrays import Bools, Floats
 
-SKEW = 0.5
+SKEW = 0.4
 COARSEST_DISPERSION = 8
 """Lumpier sales are counted in packs, which bounds the terms that are summed."""
 GAMMA_FROM = 30

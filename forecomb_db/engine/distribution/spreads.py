@@ -7,13 +7,13 @@ import numpy as np
 from forecomb_db.core.arrays import Bools, Floats, Ints
 from forecomb_db.engine.distribution.errors import CYCLES, WINDOW, Record
 
-WEIGHTS = 0.95 ** np.arange(WINDOW)
-PRIOR_WEIGHT = 2.0
+WEIGHTS = 0.93 ** np.arange(WINDOW)
+PRIOR_WEIGHT = 3.0
 """The members' variances count as this many errors."""
 MEAN_OVER_SD = (2 / np.pi) ** 0.5
-SD_OVER_MEAN = 1.1, 0.25
+SD_OVER_MEAN = 1.08, 0.25
 """For errors that do not grow with the step, and what each unit of their power of the step adds."""
-TAILS = 0.04, 0.1, 0.1
+TAILS = 0.025, 0.15, 0.2
 """The weight of the cube in a quantile: for normal errors, for each unit of excess spikiness, and for few errors."""
 LEVEL_OFFSET = 0.1
 """Errors grow as a power of the forecast plus this share of the series' mean size."""
@@ -22,12 +22,17 @@ LARGEST_ERROR = 3.5
 """An error counts as at most this times the upper quartile, so that a shock soon fades."""
 LEAST_GROWTH, STEEPEST = 0.1, 1.2
 """The logarithm of the last step's spread over the first's, at least; and the power of the step, at most."""
+SHORT_HORIZON, LONG_GROWTH = 12, 0.12
+"""The least growth rises with the logarithm of a longer horizon, whose errors overlap and hide how levels move."""
 SURE_SLOPE = 0.35
-FEW_ERRORS = 0.4
+FEW_ERRORS = 0.3
 SLOT_PRIOR = 8.0
 USUAL_CORRELATION, CORRELATION_PRIOR = 0.12, 2.0
 LEVEL_RISK = 0.04
 """Added to each correlation: past paths overlap, and so show too little of how the level can move."""
+USUAL_DISSENT, DISSENT_WEIGHT, MOST_DISSENT = 0.25, 1.55, 3.0
+"""In deviations: how far apart models usually are, what each further one adds, and the most that is added."""
+SHARE_IF_AGREED = 0.92
 
 
 @dataclass(frozen=True)
@@ -69,7 +74,7 @@ def estimate(record: Record, at: Origins, cycle: int) -> Spreads:
     relative, caps = _capped(errors / (past + LEVEL_OFFSET) ** powers[..., None], known)
     # A shock stays in the members' variances long after it has left these errors.
     expected = np.minimum(
-        MEAN_OVER_SD * priors / factors, np.where(known.sum(axis=-1) < 12, np.inf, caps[..., 0])
+        MEAN_OVER_SD * priors / factors, np.where(known.sum(axis=-1) < 12, np.inf, caps[..., 0] / 2)
     )
     counts = weights.sum(axis=-1)
     prior_weights = np.where(record.certain[at.rows], 1e-9, PRIOR_WEIGHT)
@@ -90,6 +95,12 @@ def estimate(record: Record, at: Origins, cycle: int) -> Spreads:
 
     dispersions = pooled(errors**2, priors**2) / pooled(past, levels) * sizes[:, 0]
     return Spreads(deviations, tails, np.nan_to_num(dispersions, posinf=0), powers, slopes)
+
+
+def with_dissent(deviations: Floats, dissent: Floats) -> Floats:
+    """Wider where the models disagree, as on a holiday or in a promotion that the recent errors know nothing of."""
+    added = np.clip(DISSENT_WEIGHT * (dissent - USUAL_DISSENT * deviations), 0, MOST_DISSENT * deviations)
+    return np.hypot(SHARE_IF_AGREED * deviations, added)
 
 
 def correlations(record: Record, at: Origins, spreads: Spreads) -> Floats:
@@ -139,7 +150,8 @@ def _excess_spikiness(errors: Floats, known: Bools) -> Floats:
 
 
 def _least_slope(horizon: int) -> float:
-    return LEAST_GROWTH / np.log(horizon) if horizon > 1 else 0.0
+    growth = LEAST_GROWTH + LONG_GROWTH * np.log(max(horizon / SHORT_HORIZON, 1))
+    return growth / np.log(horizon) if horizon > 1 else 0.0
 
 
 def _power_law(means: Floats, weights: Floats) -> tuple[Floats, Floats]:
