@@ -5,10 +5,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import psutil
 from scipy import sparse
 
 from benchmarks.measure import print_markdown, run_forecomb
@@ -17,6 +18,7 @@ from forecomb_db.core.arrays import Floats
 from forecomb_db.engine.reconcile.methods import reconciled_items
 from forecomb_db.engine.reconcile.problem import Problem
 from forecomb_db.job.hierarchy import WINDOW, HierarchySpec
+from forecomb_db.runner.run import STAGES
 from forecomb_db.sources.hierarchy import group
 from forecomb_db.sources.regressors.joins import Catalogue
 from forecomb_db.store.connection import connect
@@ -119,14 +121,35 @@ def _store() -> Iterator[tuple[str, Path]]:
             server.release()
 
 
-def _run(url: str, folder: Path, name: str, data: pd.DataFrame, keys: str) -> tuple[Any, Any]:
-    """A whole `forecomb run` in one process: what it used, and its row of `runs`."""
+class Timed(NamedTuple):
+    cpu_seconds: float
+    """Of the runner and the database together."""
+    peak_bytes: int
+    row: Any
+    """Of the `runs` view."""
+
+    @property
+    def share(self) -> float:
+        """Of reconciling in the stages' time, which leaves out start-up."""
+        return float(self.row.reconcile_seconds / sum(self.row[f"{stage}_seconds"] for stage in STAGES))
+
+
+def _run(url: str, folder: Path, name: str, data: pd.DataFrame, keys: str, horizon: int = HORIZON) -> Timed:
+    """A whole `forecomb run` in one process."""
     data.to_parquet(folder / f"{name}.parquet")
     series = [column for column in data if column not in ("period", "value")]
     source = f'[source]\nfile = "{name}.parquet"\nseries = {series}\n'
-    (folder / f"{name}.toml").write_text(f"horizon = {HORIZON}\n{source}{keys}")
+    (folder / f"{name}.toml").write_text(f"horizon = {horizon}\n{source}{keys}")
+    with connect(url) as connection:
+        parents = [psutil.Process(), psutil.Process(connection.info.backend_pid).parent()]
+
+    def used() -> float:
+        return float(sum(own.cpu_times().children_user + own.cpu_times().children_system for own in parents))
+
+    before = used()
     usage = run_forecomb("run", folder / f"{name}.toml", "--db", url, "--workers", 1)
-    return usage, Store(url).read("runs", job=name).iloc[-1]
+    row = Store(url).read("runs", job=name).iloc[-1]
+    return Timed(used() - before, usage.peak_bytes, row)
 
 
 def _frame(items: pd.DataFrame, sales: Floats) -> pd.DataFrame:
@@ -135,39 +158,50 @@ def _frame(items: pd.DataFrame, sales: Floats) -> pd.DataFrame:
     return rows.assign(period=np.tile(periods, len(items)), value=sales.ravel()).reset_index(drop=True)
 
 
-def share(count: int = 1000, months: int = 3) -> None:
+def share(count: int = 500, months: int = 3) -> None:
     """The default job, really fitted, beside a job with no hierarchy that is given the same items and totals."""
-    items = items_of(count, stores=20)
+    items, keys = items_of(count, stores=20), "[forecast]\nbackfill = 12\n"
     sales, rows = sales_of(items, 62 + months), []
     with _store() as (url, folder):
         for length in range(62, sales.shape[1] + 1):
-            usage, run = _run(url, folder, "tree", _frame(items, sales[:, :length]), HIERARCHY)
+            tree = _run(url, folder, "tree", _frame(items, sales[:, :length]), keys + HIERARCHY)
             every = Store(url).read("actuals", job="tree").drop(columns="job")
-            flat, _ = _run(url, folder, "flat", every, '[combine]\npoint = "mean"\n')
-            seconds = (usage.seconds, run.reconcile_seconds, flat.seconds)
-            shares = (run.reconcile_seconds / usage.seconds, 1 - flat.seconds / usage.seconds)
+            flat = _run(url, folder, "flat", every, keys + '[combine]\npoint = "mean"\n')
             label = f"{'new month' if rows else 'first run'}, {every.series.nunique():,} series"
-            rows.append([label, *(f"{own:.1f}" for own in seconds), *(f"{own:.0%}" for own in shares)])
-    print_markdown(
-        ["run", "seconds", "reconciling", "with no hierarchy", "share", "share of all it adds"], rows
-    )
+            rows.append([label, f"{tree.share:.1%}", f"{tree.cpu_seconds:.1f}", f"{flat.cpu_seconds:.1f}"])
+    print_markdown(["run", "share of reconciling", "CPU seconds", "with no hierarchy"], rows)
 
 
 def sizes(counts: list[int]) -> None:
     """A new month with one trivial model, so the rest of the run is as cheap as it can be."""
-    keys, rows = f'[forecast]\nmodels = ["naive"]\nbackfill = 0\n[combine]\ncombiners = []\n{HIERARCHY}', []
+    keys = f'[forecast]\nmodels = ["naive"]\nbackfill = 0\n[combine]\ncombiners = []\n{HIERARCHY}'
+    header = [
+        "items",
+        "series",
+        "CPU seconds",
+        "ms a series",
+        "share of reconciling",
+        "its seconds",
+        "peak GB",
+    ]
     for count in counts:
         items = items_of(count)
         sales = sales_of(items, MONTHS + 1)
         with _store() as (url, folder):
-            _run(url, folder, "sizes", _frame(items, sales[:, :-1]), keys)
+            _run(url, folder, "sizes", _frame(items, sales[:, :-1]), keys, horizon=1)
             with connect(url) as connection:
                 connection.autocommit = True
                 connection.execute(PAST_FORECASTS, [BACKFILL])
-                connection.execute("vacuum analyze")
-            usage, run = _run(url, folder, "sizes", _frame(items, sales), keys)
-        seconds = (usage.seconds, run.pull_seconds, run.reconcile_seconds)
-        each = f"{1000 * run.reconcile_seconds / run.series_scored:.3f}"
-        figures = (*(f"{own:.1f}" for own in seconds), each, f"{usage.peak_bytes / 1e9:.2f}")
-        rows.append([f"{count:,}", f"{run.series_scored:,}", *figures])
-    print_markdown(["items", "series", "seconds", "pull", "reconciling", "its ms a series", "peak GB"], rows)
+                connection.execute("analyze")
+            month = _run(url, folder, "sizes", _frame(items, sales), keys)
+        series, seconds = month.row.series_scored, month.cpu_seconds
+        row = [
+            f"{count:,}",
+            f"{series:,}",
+            f"{seconds:.1f}",
+            f"{1000 * seconds / series:.2f}",
+            f"{month.share:.1%}",
+        ]
+        print_markdown(
+            header, [[*row, f"{month.row.reconcile_seconds:.1f}", f"{month.peak_bytes / 1e9:.2f}"]]
+        )
