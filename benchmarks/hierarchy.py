@@ -104,9 +104,9 @@ def textbook(folder: Path) -> None:
 
 def rolling(folder: Path, names: list[str]) -> None:
     """The choices in `auto` were made on the earlier half of these origins, and on an earlier stretch of M5."""
-    rows = []
+    header = ["RMSSE over levels", "origins", "unreconciled", "auto", *METHODS, "coverage, items / totals"]
     for name in names:
-        own = SETS[name]
+        own, rows = SETS[name], []
         replayed = own.replay(own.frame(folder, name), backfill=own.backfill)
         panel, levels = replayed.panel, np.array(replayed.levels)
         assert replayed.plan.hierarchy is not None and panel.is_total is not None
@@ -134,17 +134,15 @@ def rolling(folder: Path, names: list[str]) -> None:
             for at in (1, 3)
         ]
         coverage = [
-            f"{80:d}: {covered[0]:.0%} / {covered[2]:.0%}",
-            f"{95:d}: {covered[1]:.0%} / {covered[3]:.0%}",
+            f"80: {covered[0]:.0%} / {covered[2]:.0%}",
+            f"95: {covered[1]:.0%} / {covered[3]:.0%}",
         ]
         for label, first in (("all", 0), ("later half", len(origins) // 2)):
             figures = (f"{score[first:].mean():.4f}" for score in scores.values())
             rows.append(
                 [name, f"{label}: {len(origins) - first}", *figures, "" if first else ", ".join(coverage)]
             )
-    print_markdown(
-        ["RMSSE over levels", "origins", "unreconciled", "auto", *METHODS, "coverage, items / totals"], rows
-    )
+        print_markdown(header, rows)
 
 
 def main() -> None:
