@@ -11,10 +11,13 @@ HORIZON = 3
 SHOPS = 3
 TABLES = """
 create table sales (shop text, item text, period date, value float8, price float8, primary key (shop, item, period));
-create table promotions (period date primary key, promotion integer)"""
+create table promotions (period date primary key, promotion integer);
+create table overrides (shop text, item text, period date, value float8, primary key (shop, item, period))"""
 SAVE_SALE = """
 insert into sales values (%s, %s, %s, %s, %s)
 on conflict (shop, item, period) do update set value = excluded.value, price = excluded.price"""
+SAVE_OVERRIDE = """
+insert into overrides values (%s, %s, %s, %s) on conflict (shop, item, period) do update set value = excluded.value"""
 
 
 def month(number: int) -> datetime:
@@ -33,6 +36,7 @@ def sales_job(url: str) -> Job:
             "backfill": 4,
         },
         hierarchy={"levels": [["shop"], ["item"]]},
+        override=[{"url": url, "table": "overrides"}],
         combine={"combiners": ["var_12", "mean"]},
     )
 
@@ -46,7 +50,7 @@ class Warehouse:
         self.job = sales_job(url)
 
     def deliver(self, through: int) -> None:
-        """The new months, a new price plan, and a revision of the last half year in a third of the series."""
+        """New months, a new price plan, two overrides, and a revision in a third of the series."""
         draw = self.random
         rows: list[tuple[Any, ...]] = []
         for number in range(self.months, through + HORIZON):
@@ -57,7 +61,13 @@ class Warehouse:
         revised = [
             (*key, month(through - draw.randint(2, 7))) for key in draw.sample(self.keys, len(self.keys) // 3)
         ]
+        shop, item = draw.choice(self.keys)
+        overrides = [
+            (shop, item, month(through + 1), draw.uniform(100, 200)),
+            (shop, "all", month(through + 2), draw.uniform(100, 200) * len(self.keys) / SHOPS),
+        ]
         with connect(self.url) as connection, connection.cursor() as cursor:
+            cursor.executemany(SAVE_OVERRIDE, overrides)
             cursor.executemany(SAVE_SALE, rows)
             cursor.executemany(
                 "update sales set value = value + 3 where (shop, item, period) = (%s, %s, %s)", revised

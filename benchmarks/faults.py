@@ -2,7 +2,7 @@
 
     python -m benchmarks.faults
 
-The job has revisions, regressors and a hierarchy, and is rebuilt now and then.
+The job has revisions, regressors, a hierarchy and overrides, and is rebuilt now and then.
 Every run is a real process. It counts its exchanges with the database and halts at a drawn one, so faults
 land all over the work however fast the machine is. Half of them strike there, and half a few milliseconds
 after it is let go, in the middle of a statement or a computation.

@@ -14,6 +14,8 @@ for module in (
     "forecomb_db.api",
     "forecomb_db.runner.pull.sources",
     "forecomb_db.runner.pull.regressors",
+    "forecomb_db.runner.passes",
+    "forecomb_db.runner.pull.overrides",
     "forecomb_db.runner.pull.totals",
     "forecomb_db.runner.reconcile",
     "forecomb_db.sources.postgresql",

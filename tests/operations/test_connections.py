@@ -154,7 +154,8 @@ def test_a_few_faults_lose_and_double_nothing(home):
     result = trial.compare()
     assert result.total("live") == 6
     assert result.total("felt") >= 4  # a connection or a worker may have done its work already
-    assert result.rows["actual_history"] > result.rows["actuals"] and result.rows["weights"]
+    assert result.rows["actual_history"] > result.rows["actuals"]
+    assert all(result.rows[view] for view in ("weights", "effects", "hierarchy", "overrides"))
     assert not result.differing
     trial.sql("update forecomb_store.actuals set value = value + 1e-9", database="troubled")
     assert "actuals" in trial.compare().differing
