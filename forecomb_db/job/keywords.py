@@ -6,14 +6,19 @@ from contextlib import suppress
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from forecomb_db.core.options import suggestion
+from forecomb_db.core.options import Options, suggestion
 from forecomb_db.errors import InputError
 from forecomb_db.job.source import SourceSpec
 from forecomb_db.job.spec import CombineSpec, ForecastSpec, JobSpec, ScoreSpec
 from forecomb_db.job.values import is_frame
 
 STANDARD_COLUMNS = {"series": "unique_id", "period": "ds", "value": "y"}
-_TABLES = {"forecast": ForecastSpec, "combine": CombineSpec, "score": ScoreSpec, "source": SourceSpec}
+_TABLES: dict[str, type[Options]] = {
+    "forecast": ForecastSpec,
+    "combine": CombineSpec,
+    "score": ScoreSpec,
+    "source": SourceSpec,
+}
 _HOMES = {key: name for name, table in _TABLES.items() for key in table.model_fields}
 _LISTS_OF_SOURCES = ("regressors", "external", "override")
 _IN_STATSFORECAST = {
