@@ -167,6 +167,14 @@ def test_a_change_of_level_is_not_taken_for_part_of_a_strong_season(end, factor)
     assert_allclose(found.used, factor * means, rtol=0.25)
 
 
+@pytest.mark.parametrize("slump", [8, 10, 14])
+def test_a_recovery_from_a_slow_slump_does_not_scale_the_past(slump):
+    y = noisy(
+        np.concatenate([np.full(40, 1000), np.geomspace(1000, 150, slump), np.full(8, 1000)]), noise=0.1
+    )
+    assert cleaned("monthly", y).used.max() < 1500
+
+
 def test_a_peak_that_moves_like_easter_is_kept():
     peaks = np.isin(np.arange(60), [2, 15, 27, 38, 51])
     assert not reasons_of(cleaned("monthly", noisy(np.where(peaks, 300.0, 100))))

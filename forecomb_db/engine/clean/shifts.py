@@ -222,12 +222,19 @@ def find_shifts(
         elif (stop - at >= short or gap >= ending) and sign * (
             mean(table, stop - 1, stop) - level
         ) > BACK * size:
+            # After a slump, the older past is nearer to the new level as it is than if it were scaled.
+            older = max(start - 3 * wide, since)
+            lag = (at - older) / (2 * wide)
+            recovery = (
+                start - older >= short and sign * (mean(table, older, start) + drift * lag - level) > size / 2
+            )
             since, found = at, True
             # In steps, because each new estimate makes the models search afresh.
             step = short // 2 if 4 < short <= stop - at else 1
             stop = at + (stop - at) // step * step
             # The models have long caught up with an old change, so it must be beyond doubt.
-            if len(x) - t <= reach or (len(x) - t <= 2 * reach and size > 2 * DEVIATIONS * usual):
+            age = len(x) - t
+            if not recovery and (age <= reach or (age <= 2 * reach and size > 2 * DEVIATIONS * usual)):
                 shifts[t] = mean(table, at, stop) - level - drift * stretch * (stop - start) / (2 * wide)
             for inside in range(at, stop):
                 # These were doubted beside the old level.
