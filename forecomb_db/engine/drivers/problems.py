@@ -42,7 +42,10 @@ def _lacking(drivers: Drivers, values: Floats) -> Found:
 
 
 def _category(drivers: Drivers, values: Floats) -> Found:
-    unseen = ~np.isnan(values) & ~np.isin(values, values[: drivers.size])
+    unseen = ~np.isnan(values) & (np.arange(len(values)) >= drivers.size)
+    for code in set(values[unseen].tolist()):
+        if (values[: drivers.size] == code).any():
+            unseen &= values != code
     if unseen.any():
         label = drivers.labels.get(values[unseen][0], "?")
         where = f"is {label!r} on {_first(drivers, unseen)}"
@@ -73,12 +76,18 @@ def _number(drivers: Drivers, column: int) -> Found:
 
 def _collinear(drivers: Drivers) -> Iterator[tuple[str, str, str]]:
     numbers = [column for column in range(len(drivers.columns)) if not drivers.is_category(column)]
-    table = drivers.table[: drivers.size, numbers]
-    table = table[np.isfinite(table).all(axis=1)]
-    if len(numbers) < 2 or len(table) < FEWEST_COMPARED:
+    if len(numbers) < 2:
         return
-    varies = np.ptp(table, axis=0) > 0
-    alike = np.triu((np.abs(np.corrcoef(table.T)) > COLLINEAR) & varies & varies[:, None], 1)
+    table = drivers.table[: drivers.size].T[numbers]
+    table = table.compress(np.isfinite(table).all(axis=0), axis=1)
+    if table.shape[1] < FEWEST_COMPARED:
+        return
+    # From the first value, so that a constant is exactly zero and is like no other.
+    table = table - table[:, :1]
+    table -= table.mean(axis=1, keepdims=True)
+    products = table @ table.T
+    sizes = np.sqrt(products.diagonal())
+    alike = np.triu(np.abs(products) > COLLINEAR * sizes * sizes[:, None], 1)
     for one, other in np.argwhere(alike).tolist():
         first, second = drivers.columns[numbers[one]].name, drivers.columns[numbers[other]].name
         message = f"{second!r} has always moved with {first!r}, so the two share one effect"

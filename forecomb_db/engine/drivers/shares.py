@@ -1,6 +1,5 @@
 """What each regressor and holiday adds to a forecast, in the units of the actuals."""
 
-from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -10,9 +9,10 @@ from forecomb_db.core.arrays import Bools, Floats
 from forecomb_db.models.drivers.closures import SLOT
 from forecomb_db.models.drivers.coding import Number
 from forecomb_db.models.drivers.dates import DAYS_AROUND, WEEK
+from forecomb_db.models.drivers.effects import effects_by_owner
 from forecomb_db.models.drivers.inputs import Drivers
 from forecomb_db.models.drivers.links import Link
-from forecomb_db.models.drivers.terms import CALENDAR, HOLIDAYS, terms_of
+from forecomb_db.models.drivers.terms import HOLIDAYS
 
 
 def shares(drivers: Drivers, borrowed: Mapping[str, Floats], forecast: Floats) -> dict[str, Floats]:
@@ -67,30 +67,32 @@ def _own_effects(drivers: Drivers) -> dict[str, Floats]:
     """On the link's scale. A number's is measured from its usual value nowadays, such as the regular price."""
     if drivers.effects is None:
         return {}
-    fit, size = drivers.effects.fit, drivers.size
-    usual = drivers.table.copy()
-    for column, coding in enumerate(fit.codings):
-        usual[:, column] = coding.present(usual[:, column], size) if isinstance(coding, Number) else np.nan
-    planned, plain = (_by_owner(drivers, table) for table in (drivers.table, usual))
-    own = {column.name: planned[at] - plain[at] for at, column in enumerate(drivers.columns)}
-    own |= {name: planned[HOLIDAYS] * steps for name, steps in nearest_holidays(drivers).items()}
+    size = drivers.size
+    planned, plain, nothing = drivers.effects.ahead, _as_usual(drivers), np.zeros(drivers.horizon)
+    own = {
+        column.name: planned.get(at, nothing) - plain.get(at, nothing)
+        for at, column in enumerate(drivers.columns)
+    }
+    own |= {name: planned.get(HOLIDAYS, nothing) * steps for name, steps in nearest_holidays(drivers).items()}
     # Where the effects were held within bounds, each gives up its part.
-    total, base = (
-        sum(own.values(), np.zeros(drivers.horizon)),
-        sum(plain[at] for at in range(len(fit.codings))),
-    )
+    total, base = sum(own.values(), nothing), sum(plain.values(), nothing)
     kept = np.divide(
         drivers.effects.driven[size:] - base, total, np.ones(len(total)), where=np.abs(total) > 1e-9
     )
     return {name: effect * kept.clip(0, 1) for name, effect in own.items()}
 
 
-def _by_owner(drivers: Drivers, table: Floats) -> dict[int, Floats]:
+def _as_usual(drivers: Drivers) -> dict[int, Floats]:
+    """By column and step: the effect of today's usual value, for a number that has drifted from its old one."""
     assert drivers.effects is not None
-    fit, first = drivers.effects.fit, 0
-    parts: dict[int, Floats] = defaultdict(lambda: np.zeros(drivers.horizon))
-    for term in terms_of(replace(drivers, table=table), fit.codings, fit.holidays, fit.yearly):
-        if term.owner != CALENDAR:
-            parts[term.owner] += term.effect(fit.coefficients[first : first + term.width])[drivers.size :]
-        first += term.width
-    return parts
+    fit, usual, drifted = drivers.effects.fit, np.full(len(drivers.columns), np.nan), []
+    for column, coding in enumerate(fit.codings):
+        if isinstance(coding, Number) and coding.scale:
+            usual[column] = coding.present(drivers.table[:, column], drivers.size)
+            if usual[column] != coding.usual:
+                drifted.append(column)
+    if not drifted:
+        return {}
+    recent = drivers.since(max(drivers.size - WEEK, 0))
+    parts = effects_by_owner(fit, replace(recent, table=np.tile(usual, (len(recent.table), 1))))
+    return {column: parts[column][recent.size :] for column in drifted}

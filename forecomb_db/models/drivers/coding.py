@@ -66,10 +66,11 @@ class Number:
 
     def present(self, values: Floats, size: int) -> float:
         """The usual value nowadays. A price drifts, and a flag does not."""
+        if self.is_flag or not self.usual:
+            return self.usual
         recent = values[max(size - RECENT, 0) : size]
         recent = np.sort(recent[np.isfinite(recent) & ~self.wild(recent)])
-        drifts = len(recent) and self.usual and not self.is_flag
-        return float(recent[len(recent) // 2]) if drifts else self.usual
+        return float(recent[len(recent) // 2]) if len(recent) else self.usual
 
     def coded(self, values: Floats, size: int) -> Floats:
         """A missing or wild value counts as the usual one, which after the first `size` is today's."""
@@ -82,7 +83,8 @@ class Number:
         return self.departures(values)
 
     def departures(self, values: Floats) -> Floats:
-        bounded = np.clip(values, *self.limits())
+        low, high = self.limits()
+        bounded = np.minimum(np.maximum(values, low), high)
         return (np.log(bounded / self.usual) if self.logs else bounded - self.usual) / self.scale
 
     @property

@@ -1,6 +1,7 @@
 """A fit applied to a series' periods: taking its effects out of the past, and putting them on a forecast."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -19,6 +20,16 @@ BEYOND_SEEN = np.log(2.0)
 """How far the effects ahead may together exceed the largest so far, on the link's scale."""
 
 
+def effects_by_owner(fit: "Fit", drivers: Drivers) -> dict[int, Floats]:
+    parts: dict[int, Floats] = {}
+    first = 0
+    for term in terms_of(drivers, fit.codings, fit.holidays, fit.yearly):
+        effect = term.effect(fit.coefficients[first : first + term.width])
+        parts[term.owner] = parts[term.owner] + effect if term.owner in parts else effect
+        first += term.width
+    return parts
+
+
 @dataclass(frozen=True, eq=False)
 class Effects:
     """Arrays run over the past and the horizon. Effects are on the link's scale."""
@@ -30,27 +41,27 @@ class Effects:
     """What the calendar adds."""
     closed: dict[int, Bools]
     """By the key of a rule."""
+    ahead: dict[int, Floats]
+    """By a term's owner and step, before any bound."""
 
     @classmethod
     def of(cls, fit: "Fit", drivers: Drivers) -> Self:
-        driven, seasonal = np.zeros((2, len(drivers.table)))
-        first = 0
-        for term in terms_of(drivers, fit.codings, fit.holidays, fit.yearly):
-            total = seasonal if term.owner == CALENDAR else driven
-            total += term.effect(fit.coefficients[first : first + term.width])
-            first += term.width
+        parts = effects_by_owner(fit, drivers)
+        seasonal = parts.pop(CALENDAR, np.zeros(len(drivers.table)))
+        driven = sum(parts.values(), np.zeros(len(drivers.table)))
         if fit.link != Link.ADD:
             driven = driven.clip(-LARGEST_LOG_EFFECT, LARGEST_LOG_EFFECT)
         past, ahead = driven[: drivers.size], driven[drivers.size :]
         margin = BEYOND_SEEN if fit.link != Link.ADD else max(BEYOND_SEEN, np.ptp(past) / 2)
         ahead.clip(past.min() - margin, past.max() + margin, out=ahead)
-        return cls(fit, driven, seasonal, closed_by(drivers, fit.closures))
+        by_step = {owner: effect[drivers.size :] for owner, effect in parts.items()}
+        return cls(fit, driven, seasonal, closed_by(drivers, fit.closures), by_step)
 
-    @property
+    @cached_property
     def shut(self) -> Bools:
         return any_of(self.closed, len(self.driven))
 
-    @property
+    @cached_property
     def shut_by_drivers(self) -> Bools:
         """By a regressor or a holiday, and not by the day of the week."""
         return any_of({key: closed for key, closed in self.closed.items() if key != SLOT}, len(self.driven))

@@ -46,7 +46,10 @@ class Term:
     def effect(self, coefficients: Floats) -> Floats:
         """No matrix product, whose rounding could depend on the number of periods."""
         if self.places is None:
-            return (self.matrix() * coefficients).sum(axis=1)
+            total = np.zeros(len(columns := self.matrix()))
+            for at, coefficient in enumerate(coefficients.tolist()):
+                total += coefficient * columns[:, at]
+            return total
         table = (
             np.append(coefficients, 0.0) if self.basis is None else (self.basis * coefficients).sum(axis=1)
         )
