@@ -18,6 +18,7 @@ FLAGS = (
     "--disable-component-update",
     "--disable-sync",
     "--hide-scrollbars",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
     "--remote-debugging-pipe",
 )
 TWO_FRAMES = "new Promise(done => requestAnimationFrame(() => requestAnimationFrame(() => done())))"
@@ -78,8 +79,14 @@ class Tab:
         self.until("'ready' in document.body.dataset")
 
     def visit(self, url):
+        with self.loading():
+            self.call("Page.navigate", url=url)
+
+    @contextmanager
+    def loading(self):
+        """Waits for the page that the block leads to."""
         self._events.clear()
-        self.call("Page.navigate", url=url)
+        yield
         while not self._seen("Page.loadEventFired"):
             self._receive()
 

@@ -43,7 +43,7 @@ def fill_awkward(store, folder):
 
 
 def fill_shop(store, folder):
-    """Weekly, with a hierarchy, promotions, holidays, and an outlier in its last week but one."""
+    """Weekly, with a hierarchy, promotions, holidays, overrides, and an outlier in its last week but one."""
     random, weeks = np.random.default_rng(0), pd.date_range("2023-08-07", periods=72, freq="7D")
     promoted = (np.arange(72) % 10 == 0).astype(int)
     data = pd.concat(
@@ -55,10 +55,13 @@ def fill_shop(store, folder):
     )
     data.loc[data.week > weeks[68], "units"] = np.nan
     data.loc[(data.store == "s2") & (data.sku == "a") & (data.week == weeks[67]), "units"] = 900
+    rows = ["store,sku,week,units,reason,author", "s3,b,2024-12-16,500,=<b>Fair,Jo", "s9,b,2024-12-16,1,,"]
+    (folder / "overrides.csv").write_text("\n".join(rows))
     job = file_job(
         folder,
         data,
         name="shop",
+        override=[{"file": folder / "overrides.csv"}],
         source={"series": ["store", "sku"], "period": "week", "value": "units", "regressors": ["promo"]},
         forecast={"models": ["ma", "regression"], "backfill": 6, "clean": True},
         combine={"combiners": ["mean"]},

@@ -132,3 +132,12 @@ def test_a_reconciled_forecast_is_its_members_and_an_adjustment(shop, capsys):
     printed = capsys.readouterr().out
     assert "It is the sum of 4 series, at the level 'region'." in printed
     assert re.search("It is part of 'total', .*'region=South'", printed)
+
+
+def test_an_override_is_a_line_of_the_sum(shop, capsys):
+    own, total = (terms(shop, "shop", name, step=3)["(override)"] for name in ("s3 / b", "total"))
+    (model,) = shop.read("overrides", series="s3 / b").model_value
+    assert (own.note, total.note) == ("=<b>Fair, Jo", "follows an override elsewhere in the hierarchy")
+    assert [own.contribution, total.contribution] == pytest.approx([500 - model] * 2)
+    explain("shop", "s3 / b", step=3, db=shop.url)
+    assert f"An override set it. The model's forecast is {model:.1f}." in capsys.readouterr().out

@@ -19,6 +19,7 @@ from tests.support import file_job, frame, monthly
 
 NUMBERS = ["value", "lo_80", "hi_80", "lo_95", "hi_95"]
 COLUMNS = ["period", *NUMBERS, "origin", "step", "method", "fallback", "issued_at"]
+OVERRIDE = ["model_value", "overridden", "reason", "author"]
 
 
 def sheets(path):
@@ -175,7 +176,7 @@ def test_a_slow_seller_is_not_rounded_away():
 def test_a_hierarchy_has_its_totals_first_and_named(shop, tmp_path):
     export_forecasts(shop.url, "shop", path := tmp_path / "out.parquet")
     found = read(path).query("step == 1").set_index("series")
-    assert list(found.columns) == ["store", "sku", "region", *COLUMNS, "level", "is_total"]
+    assert list(found.columns) == ["store", "sku", "region", *COLUMNS, "level", "is_total", *OVERRIDE]
     assert (found.index[0], list(found.is_total)) == ("total", sorted(found.is_total, reverse=True))
     assert found.value["total"] == pytest.approx(found.value[~found.is_total].sum())
     export_forecasts(shop.url, "shop", path, wide=True, level="region")
@@ -185,3 +186,13 @@ def test_a_hierarchy_has_its_totals_first_and_named(shop, tmp_path):
     ]
     with pytest.raises(InputError, match=r"no level 'regoin'\. Did you mean 'region'"):
         export_forecasts(shop.url, "shop", path, level="regoin")
+
+
+def test_an_override_comes_with_the_models_number_and_its_reason(shop, tmp_path):
+    export_forecasts(shop.url, "shop", path := tmp_path / "out.csv")
+    found = read(path).query("overridden").set_index("series")
+    assert (found.value["s3 / b"], found.reason["s3 / b"], found.author["s3 / b"]) == (500, "'=<b>Fair", "Jo")
+    assert set(found.index) == {"s3 / b", *shop.read("hierarchy", series="s3 / b").total}
+    assert_allclose(
+        found.value - found.model_value, 500 - shop.read("overrides", series="s3 / b").model_value[0]
+    )

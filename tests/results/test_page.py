@@ -1,5 +1,8 @@
 """The report in headless Chromium: its grid, a series' chart, and jobs of every shape."""
 
+from types import SimpleNamespace
+from uuid import UUID
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +11,9 @@ from numpy.testing import assert_allclose
 from forecomb_db import InputError
 from forecomb_db.results.report import payload
 from forecomb_db.results.report import series as drawing
+from forecomb_db.results.report.business import Basis
+from forecomb_db.results.report.grid import Grid
+from forecomb_db.results.report.listing import listing
 from forecomb_db.results.report.words import number, period_label
 from tests.results.browser import assert_sound
 from tests.results.stores import AWKWARD_NAMES, SCRIPT, multiply_series
@@ -130,6 +136,20 @@ def test_a_fan_marks_promotions_holidays_and_cleaned_values(shop, tab, show):
     for width in (1280, PHONE):
         tab.resize(width)
         assert_sound(tab)
+
+
+def test_overrides_are_listed_and_drawn(shop, tab, show):
+    show(shop.url, "shop")
+    (model,) = shop.read("overrides", series="s3 / b").model_value
+    assert tab.texts("#topic-overrides li") == [
+        "s9 / b not used 16 Dec 2024: 1; the job has no such series",
+        f"s3 / b applied 16 Dec 2024: 500 in place of {model:.0f} (=<b>Fair, Jo)",
+    ]
+    tab.show_series("s3 / b")
+    assert tab.texts("#detail-forecasts .remarks")[3].startswith(
+        f"override (=<b>Fair, Jo), in place of {model:.0f}"
+    )
+    assert "Before override" in tab.texts("#history-chart .legend li")
 
 
 def test_names_stay_text_and_odd_series_are_drawn(reader_url, tab, show, tmp_path):
@@ -269,7 +289,24 @@ def test_data_that_does_not_fit_is_cut_in_order(monkeypatch):
     assert kept == [(True, True, True), (False, True, True), (False, False, True), (False, False, False)]
 
 
-def test_a_hundred_thousand_series(store, tmp_path, tab, show):
+def test_a_hundred_thousand_series_of_noise_are_all_listed_in_10_mb():
+    """Copies of one series would compress to nothing, so these have random names and numbers."""
+    random, count = np.random.default_rng(0), 100_000
+    sizes, flags = random.lognormal(5, 2, (count, 1)), np.zeros(count, bool)
+    rows = [
+        SimpleNamespace(series=str(UUID(bytes=random.bytes(16))), level="sku", is_total=False) for _ in sizes
+    ]
+    forecasts, previous, last_year, history = sizes * random.uniform(0.5, 1.5, (4, count, 12))
+    errors, origins = random.random((count, 2, 7)), np.zeros(count, int)
+    grid = Grid(
+        np.array(rows), flags, origins, *[flags] * 4, forecasts, previous, last_year, history, errors, origins
+    )
+    data = {"drawn": [], **listing(None, grid, Basis.of(grid), False, [])}
+    assert len(payload.packed(data)) < 9_500_000
+    assert len(data["grid"]["name"]) == count
+
+
+def test_a_large_job_is_compressed_and_searched(store, tmp_path, tab, show):
     job = file_job(
         tmp_path,
         frame("a", [1234.5678]),
@@ -278,11 +315,11 @@ def test_a_hundred_thousand_series(store, tmp_path, tab, show):
         combine={"combiners": []},
     )
     store.run(job, workers=1)
-    multiply_series(store.url, "sales", 100_000)
-    assert show(store.url).stat().st_size < 10_000_000
-    assert "lists all 100,000 series" in tab.text("#choice")
-    assert tab.text("#total-card .figure").startswith("123,456,780")
-    tab.search("north 99999")
+    multiply_series(store.url, "sales", 30_000)
+    assert "Depot North" not in show(store.url).read_text(encoding="utf-8").partition("</footer>")[2]
+    assert "lists all 30,000 series" in tab.text("#choice")
+    assert tab.text("#total-card .figure").startswith("37,037,034")
+    tab.search("north 29999")
     tab.click(ROWS)
     tab.until("document.querySelector('dialog[open]')")
     assert "only an outline" in tab.text("#detail-notes")

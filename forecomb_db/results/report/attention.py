@@ -55,7 +55,7 @@ class Topic:
     view: str
     count: int
     notes: list[Note]
-    """The first few: those that press, and of those the largest series'."""
+    """The first few: those that press, and of those the largest series' before the totals'."""
     series: frozenset[str]
     """Those that have a pressing note."""
 
@@ -65,7 +65,7 @@ class Attention:
         self, results: Results, periods: Periods, grid: Grid, amount: Callable[[float], str]
     ) -> None:
         self._periods, self._amount, self._newest = periods, amount, int(grid.origins.max())
-        self._places = {name: at for at, name in enumerate(grid.names)}
+        self._places = {row.series: (row.is_total, at) for at, row in enumerate(grid.series)}
         since = periods.calendar.start(self._newest - RECENT_PERIODS)
         overrides = sorted(results.rows(_OVERRIDES, since=since), key=lambda row: row.period)
         topics = [
@@ -83,7 +83,9 @@ class Attention:
     def _topic(self, key: str, title: str, view: str, found: Iterable[Note]) -> Topic:
         notes = list(found)
         first = nsmallest(
-            MOST_ROWS, notes, key=lambda note: (not note.pressing, self._places.get(note.series or "", -1))
+            MOST_ROWS,
+            notes,
+            key=lambda note: (not note.pressing, self._places.get(note.series or "", (False, -1))),
         )
         pressing = frozenset(note.series for note in notes if note.pressing and note.series is not None)
         return Topic(key, title, view, len(notes), first, pressing)

@@ -25,23 +25,24 @@ def regressor_marks(results: Results, periods: Periods, names: list[str]) -> dic
     for name, rows in results.by_series(statement, names, periods.history).items():
         values: dict[str, dict[datetime, str]] = defaultdict(dict)
         for row in rows:
-            values[row.regressor][row.period] = row.category or f"{row.value:g}"
-        rare = {regressor: _unusual(own) for regressor, own in sorted(values.items())}
+            values[row.regressor][row.period] = row.category or f"{row.value:.4g}"
+        rare = {regressor: _unusual(own, periods) for regressor, own in sorted(values.items())}
         marks[name] = [{"label": label, **periods.line(own)} for label, own in rare.items() if own][
             :MOST_MARKED
         ]
     return marks
 
 
-def _unusual(values: dict[datetime, str]) -> dict[datetime, str]:
+def _unusual(values: dict[datetime, str], periods: Periods) -> dict[datetime, str]:
     counts = Counter(values.values())
     if set(counts) <= {"0", "1"}:
-        # A table of promotions may have no row for a period without one.
         return {period: "yes" for period, value in values.items() if value == "1"}
+    # A table of promotions may have no row for a period without one.
+    counts["0"] += periods.number(max(values)) + 1 - periods.number(min(values)) - len(values)
     [(usual, count)] = counts.most_common(1)
-    return {
-        period: value for period, value in values.items() if value != usual and count >= RARE * len(values)
-    }
+    if count < RARE * counts.total():
+        return {}
+    return {period: value for period, value in values.items() if value != usual}
 
 
 def holiday_marks(

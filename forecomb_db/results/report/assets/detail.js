@@ -27,7 +27,7 @@ function remarks(series, step) {
     return layer.kind === "flag" ? value.split(", ").filter((name) => !named(name)) : named(layer.label) ? [] : [layer.label];
   });
   return [
-    ...(model === null ? [] : [`override of ${amount(model)}${reason ? ` (${reason})` : ""}`]),
+    ...(model === null ? [] : [`override${reason ? ` (${reason})` : ""}, in place of ${amount(model)}`]),
     ...effects.map(([, name, effect]) => `${name} ${effect > 0 ? "+" : "−"}${amount(Math.abs(effect))}`),
     ...events,
   ].join("; ");
