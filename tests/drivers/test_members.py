@@ -121,3 +121,13 @@ def test_a_slow_movers_promotion_is_recovered():
     rates = 0.3 * 3**frame.promo
     frame["y"] = np.random.default_rng(1).poisson(rates) + 0 * frame.y
     np.testing.assert_allclose(values(frame, "regression"), rates[-HORIZON:], rtol=0.35)
+
+
+def test_an_hourly_slope_follows_the_recent_months():
+    random, count = np.random.default_rng(0), 24 * 300
+    wind, slopes = random.normal(size=count), np.where(np.arange(count) < 24 * 170, -2, -6)
+    expected = 50 + slopes * wind
+    y = np.where(np.arange(count) < count - HORIZON, expected + random.normal(0, 0.3, count), np.nan)
+    ds = pd.date_range("2023-01-01", periods=count, freq="h")
+    found = values(pd.DataFrame({"unique_id": "a", "ds": ds, "y": y, "wind": wind}), "regression", ["wind"])
+    np.testing.assert_allclose(found, expected[-HORIZON:], atol=1)

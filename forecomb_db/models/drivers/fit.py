@@ -11,6 +11,7 @@ from typing import Self
 import numpy as np
 
 from forecomb_db.core.arrays import Floats
+from forecomb_db.core.calendar import DAY
 from forecomb_db.models.base import in_units, pack, unpack
 from forecomb_db.models.drivers import closures
 from forecomb_db.models.drivers.coding import Number, categories_of
@@ -19,11 +20,13 @@ from forecomb_db.models.drivers.inputs import Drivers
 from forecomb_db.models.drivers.links import Link
 from forecomb_db.models.drivers.terms import Coding, holiday_shares, terms_of
 
-VERSION = 3
+VERSION = 4
 """Raise it when the method changes: stored fits are then estimated again."""
 FEWEST_VALUES = 6
 MOST_YEARS, FEWEST_PERIODS, MOST_PERIODS = 8.1, 240, 40_000
 YEARS_WITHIN_DAY = 1.1
+DAYS_WITHIN_DAY = 110
+"""Hourly slopes drift with the season, and have data enough. Only holidays need the whole year."""
 FIRST_CHANGES = (1, 2, 4, 8)
 
 
@@ -85,6 +88,8 @@ def with_effects(drivers: Drivers, stagger: int, stored: Floats | Fit | None) ->
     drivers, end = drivers.since(first), end - first
     # Zeros before a launch say nothing of what moves the sales.
     launch = int(np.argmax(np.abs(drivers.actuals) > 0))
+    if calendar.within_day and not len(drivers.until(end).holidays):
+        launch = max(launch, end - DAYS_WITHIN_DAY * DAY // calendar.seconds)
     fit = _fit(drivers.since(launch).until(end - launch), drivers.horizon, stored) if launch < end else None
     return replace(drivers, effects=Effects.of(fit, drivers)) if fit else drivers
 
