@@ -19,9 +19,9 @@ from benchmarks.leaderboard_tasks import DECILES, Data, Task, task_lines
 from benchmarks.measure import print_markdown
 
 SAMPLES = {
-    "fev/rossmann_1D": 40,
+    "fev/rossmann_1D": 30,
     "fev/rossmann_1W": 100,
-    "fev/walmart": 400,
+    "fev/walmart": 300,
     "fev/restaurant": 60,
     "fev/hospital": 300,
 }
