@@ -55,9 +55,14 @@ def main() -> None:
     )
     parser.add_argument("data", type=Path, help="the folder that holds m3_monthly.csv.gz")
     parser.add_argument("--half", choices=["set_aside", "tuning"], default="set_aside")
+    parser.add_argument("--sample", type=int, help="use only so many series, to try the benchmark")
     options = parser.parse_args()
     wanted = options.half == "set_aside"
-    series = {name: y for name, y in thesis_series(options.data).items() if set_aside(name) == wanted}
+    series = {
+        name: y
+        for name, y in thesis_series(options.data, options.sample).items()
+        if set_aside(name) == wanted
+    }
     plain, random = forecasts_of(series), np.random.default_rng(0)
     usual = {
         name: np.abs(y[-len(plain[name]) :] - plain[name])[:-WATCHED].mean() for name, y in series.items()

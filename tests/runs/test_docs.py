@@ -12,7 +12,8 @@ from forecomb_db.cli import app
 from forecomb_db.combiners.registry import combiner_names
 from forecomb_db.models.registry import BUILT_IN
 from forecomb_db.store.views import user_query
-from tests.support import forecomb, monthly
+from tests.columns_page import COLUMNS
+from tests.support import forecomb, monthly, sql
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -117,6 +118,14 @@ def test_every_command_and_flag_is_on_the_commands_page():
     for name, command in COMMANDS.items():
         rows = page if name == "forecomb" else "".join(re.findall(rf"^\| `{name}[ `].*", page, re.MULTILINE))
         assert rows and flags(command) - {"--db"} <= set(re.findall(r"`(--?[\w-]+)", rows)), name
+
+
+def test_every_view_and_column_is_in_the_reference(store):
+    overview = (ROOT / "docs/views.md").read_text()
+    sections = dict(part.split("\n", 1) for part in (ROOT / "docs/columns.md").read_text().split("\n## ")[1:])
+    for view, _, column, _ in sql(store.url, COLUMNS):
+        assert f"`{view}`" in overview
+        assert f"`{column}`" in sections.get(view, ""), "run `python -m tests.columns_page`"
 
 
 def test_every_method_is_on_the_methods_page():

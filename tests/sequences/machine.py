@@ -220,8 +220,9 @@ class JobLife(RuleBasedStateMachine):
                 "other actuals are stored"
             )
         after.check_old_origins_stay(before, self.pruned_before(name))
-        # A pull may change an external forecast before the run gets to combining it.
-        after.check_values_are_weighted_sums(changing=() if step is None else self.plans)
+        # A pull may change an external forecast before the run gets to combining it. A hierarchy is reconciled in
+        # one transaction, and published in later ones.
+        after.check_values_are_weighted_sums(changing=() if step is None else (*self.plans, "reconciled"))
         if step is None:
             sums = self.check_hierarchy(after, before, pulled)
             after.check_every_series_has_a_forecast(self.newest_origins(pulled | sums), self.keys["horizon"])

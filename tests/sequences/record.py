@@ -141,7 +141,7 @@ class Record:
         assert all(math.isfinite(effect) for (effect,) in self.read("effects", "effect"))
 
     def check_values_are_weighted_sums(self, changing=()):
-        """But for the combinations with a member in `changing`."""
+        """But for the methods in `changing`, and the combinations with a member in it."""
         sums = {}
         columns = f"series, {month('origin')}, step, combiner, member, weight, intercept"
         for *case, combiner, member, weight, intercept in self.read("weights", columns):
@@ -154,7 +154,7 @@ class Record:
             assert math.isnan(total) or may_be_clipped(self.current[key], total), key
         columns = f"series, {month('origin')}, step, method, model_value"
         for *key, value in self.read("published_forecasts", columns, "fallback is null"):
-            assert may_be_clipped(value, self.current[*key]), key
+            assert key[-1] in changing or may_be_clipped(value, self.current[*key]), key
 
     def check_accuracy_agrees_with_errors(self):
         measures = "count(*), avg(abs(error)), avg(scaled_error), avg(smape)"
