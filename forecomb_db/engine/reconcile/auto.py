@@ -1,4 +1,10 @@
-"""The default: a blend of bottom-up and of MinT at several shrinkages, by how each does on the stored errors."""
+"""The default: a blend of bottom-up, OLS and MinT at several shrinkages, by how each does on the stored errors.
+
+One-step errors flatter the items. At later steps their small biases add up where their noise does not. So MinT's
+variances are divided by the root of each total's number of items, and the two extremes have handicaps.
+"""
+
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -11,8 +17,8 @@ LARGEST_ERROR = 2.5
 """In root mean squares of its series, so that one shock does not decide."""
 STEEPNESS = 4.0
 """A candidate's weight falls with its loss to this power, for each period of errors."""
-BOTTOM_UP_HANDICAP = 1.05
-"""One-step errors flatter it."""
+BOTTOM_UP_HANDICAP, OLS_HANDICAP = 1.05, 0.97
+TOLERANCE = 1e-6
 YOUNG_PERIODS = 6
 """How long a total's models take to learn of a new item."""
 SURPRISE = 4.0
@@ -23,38 +29,45 @@ LARGEST_MOVE = 0.5
 
 def blended_moves(problem: Problem) -> Floats:
     """Item × step."""
-    items, steps, periods = problem.items, problem.values.shape[1], problem.errors.shape[1]
+    steps, periods = problem.values.shape[1], problem.errors.shape[1]
     errors = np.nan_to_num(problem.errors)
     largest = LARGEST_ERROR * np.sqrt(problem.mean_squares(errors))[:, None]
     np.clip(errors, -largest, largest, out=errors)
-    # Beyond one step, the items' small biases add up where their noise does not, so large totals get more say.
-    sizes = np.append(np.ones(items), problem.matrix @ np.ones(items))
-    variances, past_gaps = (
-        problem.or_scales(problem.mean_squares(errors)) / np.sqrt(sizes),
-        problem.gaps(errors),
-    )
-    variances[items:] += _launched(problem) ** 2
-    projection = Projection(problem.matrix, variances)
-    factors = errors / np.sqrt(periods * np.sqrt(sizes))[:, None]
-
-    # The past errors are reconciled along with the forecasts, as further columns.
-    gaps = problem.gaps(factors)
-    solved = projection.solve(np.hstack([_believed(problem.forecast_gaps, past_gaps), past_gaps, gaps]))
-    products = gaps.T @ solved
-    moves, responses = projection.moves(solved[:, :-periods]), projection.moves(solved[:, -periods:])
-    responses += factors[:items]
-    del factors, solved
-
-    candidates = [np.zeros((items, steps))]
-    losses = [BOTTOM_UP_HANDICAP * _loss(problem, sizes, errors[:items])]
-    for share in COVARIANCE_SHARES:
-        own = moves - responses @ _loadings(products, share) if share else moves
-        candidates.append(own[:, :steps].copy())
-        losses.append(_loss(problem, sizes, errors[:items] + own[:, steps:]))
+    sizes = np.append(np.ones(problem.items), problem.matrix @ np.ones(problem.items))
+    candidates, losses = [], []
+    for handicap, moves in _candidates(problem, errors, sizes):
+        candidates.append(moves[:, :steps].copy())
+        losses.append(handicap * _loss(problem, sizes, errors[: problem.items] + moves[:, steps:]))
     weights = np.nan_to_num((min(losses) / np.array(losses)) ** (STEEPNESS * periods), nan=1.0)
     blend = sum(weight * own for weight, own in zip(weights / weights.sum(), candidates, strict=True))
-    room = np.where(problem.floors[:, None] >= 0, LARGEST_MOVE * problem.values[:items], np.inf)
+    room = np.where(problem.floors[:, None] >= 0, LARGEST_MOVE * problem.values[: problem.items], np.inf)
     return np.clip(blend, -room, room)
+
+
+def _candidates(problem: Problem, errors: Floats, sizes: Floats) -> Iterator[tuple[float, Floats]]:
+    """Each one's handicap, and its moves: for the steps, and then for the past periods as further columns."""
+    items, periods, past = problem.items, errors.shape[1], problem.gaps(errors)
+    gaps = np.hstack([_believed(problem.forecast_gaps, past), past])
+    yield BOTTOM_UP_HANDICAP, np.zeros((items, gaps.shape[1]))
+
+    usual = problem.or_scales(problem.mean_squares(errors)) / np.sqrt(sizes)
+    variances = usual + np.append(np.zeros(items), _launched(problem) ** 2)
+    # All alike, but for a series that has never missed, and a total with a new item.
+    alike = np.divide(variances, usual, np.sign(variances), where=usual > 0)
+    projection = Projection(problem.matrix, alike, TOLERANCE)
+    yield OLS_HANDICAP, projection.moves(projection.solve(gaps))
+
+    projection, factors = (
+        Projection(problem.matrix, variances, TOLERANCE),
+        errors / np.sqrt(periods * np.sqrt(sizes))[:, None],
+    )
+    factor_gaps = problem.gaps(factors)
+    solved = projection.solve(np.hstack([gaps, factor_gaps]))
+    products, moves = factor_gaps.T @ solved, projection.moves(solved[:, :-periods])
+    responses = projection.moves(solved[:, -periods:]) + factors[:items]
+    del factors, solved
+    for share in COVARIANCE_SHARES:
+        yield 1.0, moves - responses @ _loadings(products, share) if share else moves
 
 
 def _launched(problem: Problem) -> Floats:

@@ -14,7 +14,7 @@ import numpy as np
 from forecomb_db.core.arrays import Floats
 
 MOST_DENSE = 600
-TOLERANCE, MOST_ITERATIONS = 1e-11, 2000
+MOST_ITERATIONS = 2000
 RIDGE = 1e-12
 """Beside the variance of its gap, the least that a total has. Without it, two equal totals would be singular."""
 
@@ -25,6 +25,8 @@ class Projection:
     """Total × item, sparse."""
     variances: Floats
     """The diagonal, by node: items, then totals."""
+    tolerance: float = 1e-11
+    """For many totals, whose system is solved by iteration. Totals add up exactly whatever it is."""
 
     def moves(self, solved: Floats) -> Floats:
         """By item, for gaps that `solve` has been through."""
@@ -35,7 +37,7 @@ class Projection:
         system, roots = self._system
         if len(gaps) <= MOST_DENSE:
             return np.linalg.solve(system.toarray(), gaps * roots) * roots
-        return _conjugate_gradients(system, gaps * roots) * roots
+        return _conjugate_gradients(system, gaps * roots, self.tolerance) * roots
 
     @cached_property
     def _system(self) -> tuple[Any, Floats]:
@@ -52,11 +54,11 @@ class Projection:
         ]
 
 
-def _conjugate_gradients(system: Any, given: Floats) -> Floats:
+def _conjugate_gradients(system: Any, given: Floats, tolerance: float) -> Floats:
     """All columns at once, which scipy's solver cannot do. A factorisation would fill in where levels cross."""
     solution, residual, direction = np.zeros_like(given), given.copy(), given.copy()
     sizes = np.einsum("ij,ij->j", residual, residual)
-    enough = TOLERANCE**2 * sizes
+    enough = tolerance**2 * sizes
     for _ in range(MOST_ITERATIONS):
         going = sizes > enough
         if not going.any():
