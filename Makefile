@@ -5,7 +5,7 @@ PIP := $(BIN)/python -m pip install --quiet --no-compile --constraint constraint
 COMPILE := $(BIN)/python -m compileall -qq -j 0 -x /tests/ .venv/lib forecomb_db || true
 KERNELS := $(BIN)/python -m forecomb_db.runner.compiling
 
-.PHONY: demo test lint install
+.PHONY: demo test lint install superset
 
 demo: install
 	$(BIN)/forecomb demo
@@ -19,6 +19,15 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports --no-logo
 	$(BIN)/mypy
+
+# Outside CI: imports the dashboard into a real Superset, and checks in Chromium that every chart draws.
+superset: install .venv-superset/.installed
+	PYTHONPATH=. $(BIN)/python superset/check.py .venv-superset $(if $(PICTURE),--picture $(PICTURE))
+
+.venv-superset/.installed: superset/requirements.txt
+	$(PYTHON) -m venv .venv-superset
+	.venv-superset/bin/python -m pip install --quiet --no-compile --no-deps --requirement $<
+	touch $@
 
 install: .venv/.installed
 

@@ -156,3 +156,20 @@ def test_a_default_member_that_waits_for_data_is_no_problem(store, tmp_path):
     assert store.run(job, workers=1)["problems"] == 0
     write_report(store.url, "sales", path := tmp_path / "report.html")
     assert re.search(r"combines\s+4 forecasts", path.read_text(encoding="utf-8"))
+
+
+def test_each_currency_has_its_own_total_and_each_country_its_holidays(store, tmp_path, tab, show):
+    days = pd.date_range("2024-06-01", periods=30)
+    shops = {"a": ("US", "USD", 10), "b": ("US", "USD", 20), "c": ("DE", "EUR", 7), "d": ("DE", "EUR", 1)}
+    data = pd.concat(
+        frame(name, np.full(30, size), days).assign(country=country, currency=currency)
+        for name, (country, currency, size) in shops.items()
+    )
+    keys = {"source": {"attributes": ["currency"]}, "holidays": {"column": "country"}}
+    store.run(file_job(tmp_path, data, horizon=7, **NAIVE, **keys), workers=1)
+    show(store.url)
+    assert tab.text("#total-card dl") == "USD 210 0.0% on 210 EUR 56 0.0% on 56"
+    assert tab.run("document.querySelectorAll('[id^=opening-chart] .plot > svg').length") == 2
+    for name, expected in (("a", True), ("c", False)):
+        tab.show_series(name)
+        assert ("Independence Day" in tab.text("#detail-forecasts")) == expected
