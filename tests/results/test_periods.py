@@ -9,7 +9,6 @@ from forecomb_db.runner import passes
 from forecomb_db.store.backup import restore
 from forecomb_db.store.connection import transaction
 from forecomb_db.store.deletion import delete_series
-from tests.sequences.record import Record
 from tests.stores.save import FOLDER
 from tests.support import file_job, frame, monthly, sql
 
@@ -17,8 +16,12 @@ NAIVE = {"forecast": {"models": ["naive"], "min_train": 2}, "combine": {"combine
 
 
 def assert_agrees(url):
-    assert sql(url, "select n from forecomb.accuracy_by_period limit 1")
-    Record(url, "sales").check_accuracy_by_period_agrees_with_errors()
+    measures = "count(*), sum(abs(error)) / nullif(sum(abs(actual)), 0), avg(error), avg(scaled_error)"
+    keys = "job, method, period, step"
+    errors = sql(url, f"select {keys}, {measures} from forecomb.errors group by {keys} order by {keys}")
+    stored = sql(url, f"select {keys}, n, wape, bias, mase from forecomb.accuracy_by_period order by {keys}")
+    assert [row[:4] for row in stored] == [row[:4] for row in errors] != []
+    assert_allclose(*(np.array([row[4:] for row in rows], float) for rows in (stored, errors)), 1e-9, 1e-9)
 
 
 def test_sums_follow_revisions_withdrawals_kills_and_deletes_across_blocks(store, tmp_path, monkeypatch):
