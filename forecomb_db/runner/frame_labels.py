@@ -129,4 +129,4 @@ class Labels:
         if period is not None and (self.counted or schema[str(period.name)].is_temporal()):
             sources |= dict.fromkeys(("ds", "cutoff"), str(period.name))
         types = {name: schema[own] for name, own in sources.items() if name in result and own in schema}
-        return converted.cast(types)
+        return converted.cast(pl.Schema(types))

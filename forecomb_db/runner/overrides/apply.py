@@ -41,7 +41,8 @@ def apply_overrides(connection: Connection, run: Run, settled: int) -> None:
     involved |= {series for (series,) in query(connection, "adjusted_series", job=run.job_id)}
     first = min((vintage[1] for own in vintages.values() for vintage in own), default=AFTER_ALL)
     found = read_open_forecasts(connection, run, np.array(sorted(involved), np.int64), first, settled)
-    forecasts, outcomes, conflicts = list(_with_limits(connection, run, found)), [], []
+    forecasts, outcomes = list(_with_limits(connection, run, found)), []
+    conflicts: list[tuple[int, int]] = []
     passed = {own.origin for own in found if not own.is_newest}
     for origin in [*sorted(passed), None]:
         rows = [own for own in forecasts if (own[0].is_newest if origin is None else own[0].origin == origin)]

@@ -66,7 +66,7 @@ def _store_vintages(
     """Returns those that are new or changed."""
     standing = defaultdict(list)
     for name, period, *vintage, value, reason, author in query(connection, "standing_overrides", **pull.ids):
-        standing[name, period].append(_Standing(*vintage, entry=Entry(value, reason, author)))
+        standing[name, period].append(_Standing._make([*vintage, Entry(value, reason, author)]))
     added, ended, changes = [], [], 0
     for name, period in sorted(standing.keys() | entries.keys()):
         entry, before, own = entries.get((name, period)), standing[name, period], series.get(name, _Series())
