@@ -13,8 +13,10 @@ import statistics
 import time
 import warnings
 from collections import defaultdict
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import cache
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -40,6 +42,8 @@ QUERIES = {
     "the leaderboard": "select * from forecomb.leaderboard where job = 'scale' and method <> %s",
 }
 Check = tuple[str, str]
+Stores = Callable[[int], Database]
+"""Gives the store of so many series."""
 
 
 @dataclass(frozen=True)
@@ -73,14 +77,14 @@ def statsforecast_seconds(data: Path, count: int) -> float:
     return (time.process_time() - started) / count
 
 
-def sizes(base: Database, first: Timed, data: Path, largest: int) -> list[Check]:
+def sizes(stores: Stores, first: Timed, data: Path, largest: int) -> list[Check]:
     runs, months = [("first run", FITTED, first)], {}
-    for size in (FITTED, MIDDLE, largest):
-        with base.copy(size // FITTED) as database:
-            months[size] = new_month(database)
-            runs += [("new month", size, months[size]), ("idle run", size, timed_run(database))]
-            [(stored,)] = database.execute("select pg_database_size(current_database())")
-            print(f"{size:,} series: {stored / 1e9:.2f} GB with the warehouse table", flush=True)
+    # All are made first, so that the timed runs are close together.
+    for size, database in [(size, stores(size)) for size in (FITTED, MIDDLE, largest)]:
+        months[size] = new_month(database)
+        runs += [("new month", size, months[size]), ("idle run", size, timed_run(database))]
+        [(stored,)] = database.execute("select pg_database_size(current_database())")
+        print(f"{size:,} series: {stored / 1e9:.2f} GB with the warehouse table", flush=True)
     print_markdown(
         ["run", "series", "seconds", *STAGES, "CPU in models", "in combiners", "peak MB"],
         (
@@ -106,13 +110,13 @@ def sizes(base: Database, first: Timed, data: Path, largest: int) -> list[Check]
     ]
 
 
-def views(base: Database, largest: int) -> list[Check]:
+def views(stores: Stores, largest: int) -> list[Check]:
     """The two stores take turns, so that a change in the machine's speed meets both."""
     times: dict[tuple[str, int], list[float]] = defaultdict(list)
     with ExitStack() as stack:
         connections, names = {}, {}
         for size in (MIDDLE, largest):
-            database = stack.enter_context(base.copy(size // FITTED))
+            database = stores(size)
             names[size] = database.execute("select series from forecomb.series order by md5(series)")
             connections[size] = stack.enter_context(connect(database.url))
         for turn, (label, text), size in product(range(QUERIED_SERIES), QUERIES.items(), connections):
@@ -186,15 +190,17 @@ def alone(server: str, data: Path, work: Path, parts: list[str] | None, largest:
     base = Database(server, "fitted", work / "scale.toml")
     base.fill_warehouse(real_series(data, FITTED))
     first = timed_run(base)
-    measures = {
-        "sizes": lambda: sizes(base, first, data, largest),
-        "views": lambda: views(base, largest),
-        "workers": lambda: workers(base, work),
-        "history": lambda: history(server, data, work),
-        "bytes": lambda: stored_bytes(base, data, work),
-    }
-    for part in parts or measures:
-        print_markdown([part, "measured"], measures[part]())
+    with ExitStack() as stack:
+        stores = cache(lambda size: stack.enter_context(base.copy(size // FITTED)))
+        measures = {
+            "bytes": lambda: stored_bytes(base, data, work),
+            "sizes": lambda: sizes(stores, first, data, largest),
+            "views": lambda: views(stores, largest),
+            "workers": lambda: workers(base, work),
+            "history": lambda: history(server, data, work),
+        }
+        for part in parts or measures:
+            print_markdown([part, "measured"], measures[part]())
 
 
 def main() -> None:
