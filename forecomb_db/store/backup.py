@@ -16,6 +16,7 @@ from typing import Any
 from zipfile import ZIP_DEFLATED, BadZipFile, ZipFile, is_zipfile
 
 from psycopg import sql
+from psycopg.errors import DependentObjectsStillExist
 from pydantic import BaseModel, Field, ValidationError
 
 from forecomb_db.core.output import replacing, unwritable
@@ -80,8 +81,7 @@ def restore(url: str, path: Path) -> Manifest:
             if (found := migrate.stored_format(connection)) is not None:
                 _refuse_data(connection)
                 if found > manifest.format:
-                    for (drop,) in query(connection, "drop_statements", schemas=[SCHEMA, VIEW_SCHEMA]):
-                        connection.execute(drop)
+                    _empty_schemas(connection)
             migrate_to(manifest.format)
             tables = _tables(connection)
             if tables != manifest.columns:
@@ -94,6 +94,22 @@ def restore(url: str, path: Path) -> Manifest:
             migrate_to(migrate.FORMAT)
             connection.execute(sql.SQL("analyze {}").format(_listed(_tables(connection))))
     return manifest
+
+
+def _empty_schemas(connection: Connection) -> None:
+    """Views and functions use each other, so each waits its turn. CASCADE would take a user's own views too."""
+    left = [drop for (drop,) in query(connection, "drop_statements", schemas=[SCHEMA, VIEW_SCHEMA])]
+    while left:
+        refused = {}
+        for drop in left:
+            try:
+                with connection.transaction():
+                    connection.execute(drop)
+            except DependentObjectsStillExist as error:
+                refused[drop] = error
+        if len(refused) == len(left):
+            raise refused[left[0]]
+        left = list(refused)
 
 
 def _tables(connection: Connection) -> dict[str, list[str]]:

@@ -52,8 +52,8 @@ from (
     select 'routine', oid::regprocedure::text, pronamespace from pg_proc
 ) objects
 where home = any(%(schemas)s::text[]::regnamespace[])
-group by kind
-order by array_position(array['view', 'routine', 'table'], kind)
+group by kind, case when kind <> 'table' then name end
+order by array_position(array['view', 'routine', 'table'], kind), min(name)
 
 -- name: open_runs
 -- Only a job's last run can be marked as running. It is alive while its runner holds the run's lock.
