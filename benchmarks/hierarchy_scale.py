@@ -66,7 +66,7 @@ def peer(counts: list[int]) -> None:
     """One origin, with the same forecasts and errors. Their sparse MinT has diagonal weights only, as `wls` has."""
     from hierarchicalforecast.methods import MinTraceSparse
 
-    rows = []
+    header = ["items", "method", "CPU seconds", "theirs", "faster by", "their sum of squares over ours"]
     for count in counts:
         items, random = items_of(count), np.random.default_rng(1)
         names = [f"{at:07}" for at in range(count)]
@@ -83,7 +83,7 @@ def peer(counts: list[int]) -> None:
         summing = sparse.csr_matrix(sparse.vstack([matrix, sparse.eye(count)]))
         given = {"S": summing, "y_hat": np.roll(values, -count, 0), "y_insample": np.roll(errors, -count, 0)}
         given["y_hat_insample"] = np.zeros_like(errors)
-        for ours, theirs in (("ols", "ols"), ("wls", "wls_var"), ("mint", None), ("auto", None)):
+        for ours, theirs in (("auto", None), ("mint", None), ("ols", "ols"), ("wls", "wls_var")):
             seconds, found = _timed(reconciled_items, ours, problem)
             row = [f"{count:,}", ours, f"{seconds:.2f}", "", "", ""]
             if theirs:
@@ -94,10 +94,7 @@ def peer(counts: list[int]) -> None:
                     for own in (found, expected["mean"][-count:])
                 )
                 row[3:] = f"{other:.2f}", f"{other / seconds:.1f}×", f"{reached / least:.4f}"
-            rows.append(row)
-    print_markdown(
-        ["items", "method", "CPU seconds", "theirs", "faster by", "their sum of squares over ours"], rows
-    )
+            print_markdown(header, [row])
 
 
 def _timed(function: Callable[..., Any], *arguments: Any, **keys: Any) -> tuple[float, Any]:

@@ -25,7 +25,7 @@ class Projection:
     """Total × item, sparse."""
     variances: Floats
     """The diagonal, by node: items, then totals."""
-    tolerance: float = 1e-11
+    tolerance: float = 1e-9
     """For many totals, whose system is solved by iteration. Totals add up exactly whatever it is."""
 
     def moves(self, solved: Floats) -> Floats:
