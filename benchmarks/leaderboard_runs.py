@@ -14,7 +14,8 @@ from forecomb_db.engine.distribution.predictive import Predictive
 from forecomb_db.engine.limits import Limits
 from forecomb_db.engine.pending import Stage
 from forecomb_db.job.job import load_spec
-from forecomb_db.job.plan import Plan, make_plan
+from forecomb_db.job.plan import Plan
+from forecomb_db.job.planning import make_plan
 from forecomb_db.runner.in_memory import Part, first_run
 from forecomb_db.runner.workers import LocalWorkers
 from forecomb_db.sources.holidays import holidays_between

@@ -24,7 +24,7 @@ from forecomb_db.core.spans import Spans
 from forecomb_db.core.stages import Stage
 from forecomb_db.job.defaults import defaults_for
 from forecomb_db.job.job import load_spec
-from forecomb_db.job.plan import make_plan
+from forecomb_db.job.planning import make_plan
 from forecomb_db.runner.in_memory import first_run
 from forecomb_db.runner.workers import LocalWorkers
 

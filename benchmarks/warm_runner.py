@@ -4,7 +4,7 @@ from importlib import import_module
 
 from benchmarks.fault_warehouse import sales_job
 from forecomb_db.core.calendar import Calendar
-from forecomb_db.job.plan import make_plan
+from forecomb_db.job.planning import make_plan
 from forecomb_db.runner.compiling import load
 
 for module in (

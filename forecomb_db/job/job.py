@@ -12,7 +12,7 @@ from forecomb_db.core.options import validated
 from forecomb_db.core.redaction import redact
 from forecomb_db.errors import InputError
 from forecomb_db.job.keywords import frame_keys, with_frames_as_tables
-from forecomb_db.job.plan import check_methods
+from forecomb_db.job.planning import check_methods
 from forecomb_db.job.remembered import described, keys_to_remember
 from forecomb_db.job.spec import JobSpec
 from forecomb_db.job.values import is_frame

@@ -8,7 +8,8 @@ from psycopg.types.json import Jsonb
 
 from forecomb_db.core.calendar import Calendar
 from forecomb_db.errors import InputError
-from forecomb_db.job.plan import Plan, make_plan
+from forecomb_db.job.plan import Plan
+from forecomb_db.job.planning import make_plan
 from forecomb_db.job.remembered import keys_to_remember
 from forecomb_db.job.spec import JobSpec
 from forecomb_db.sources.calendars import refuse_changed_frequency

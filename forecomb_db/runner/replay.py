@@ -17,7 +17,8 @@ from forecomb_db.core.stages import Stage
 from forecomb_db.engine.alerts import shares_warning
 from forecomb_db.errors import InputError
 from forecomb_db.job.hierarchy import Hierarchy
-from forecomb_db.job.plan import Plan, make_plan, zero_run_of
+from forecomb_db.job.plan import Plan
+from forecomb_db.job.planning import make_plan, zero_run_of
 from forecomb_db.job.source import ExternalSpec
 from forecomb_db.job.spec import JobSpec
 from forecomb_db.runner.in_memory import Externals, Part, first_run

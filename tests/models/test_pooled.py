@@ -9,7 +9,8 @@ from threadpoolctl import threadpool_limits
 from forecomb_db.core.calendar import Calendar
 from forecomb_db.core.series import Series
 from forecomb_db.engine import learn as learning
-from forecomb_db.job.plan import PlannedModel, make_plan
+from forecomb_db.job.plan import PlannedModel
+from forecomb_db.job.planning import make_plan
 from forecomb_db.job.spec import JobSpec
 from forecomb_db.models.base import Lesson, Task
 from forecomb_db.models.pooled import Pooled

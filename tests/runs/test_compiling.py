@@ -7,7 +7,7 @@ import pytest
 
 from forecomb_db.core.calendar import Calendar
 from forecomb_db.job.job import load_spec
-from forecomb_db.job.plan import make_plan
+from forecomb_db.job.planning import make_plan
 from forecomb_db.numerics import cache
 from forecomb_db.runner import compiling
 from forecomb_db.runner.families import FAMILIES, Family, families_of

@@ -7,7 +7,7 @@ import pytest
 from forecomb_db import Job
 from forecomb_db.core.calendar import Calendar
 from forecomb_db.job.job import load_spec
-from forecomb_db.job.plan import make_plan
+from forecomb_db.job.planning import make_plan
 
 
 def replays(frequency="daily", season=None, **forecast):

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from forecomb_db.core.calendar import Calendar
-from forecomb_db.job.plan import zero_run_of
+from forecomb_db.job.planning import zero_run_of
 from forecomb_db.job.source import SourceSpec
 from forecomb_db.runner.catalogue import StoredJob
 from forecomb_db.runner.pull import guesses, mistakes

@@ -13,7 +13,7 @@ from forecomb_db.core.calendar import Calendar
 from forecomb_db.core.spans import AFTER_ALL, BEFORE_ALL
 from forecomb_db.engine.reconcile.totals import Adder, Extents, gaps_warning, waiting_warning
 from forecomb_db.job.hierarchy import Hierarchy
-from forecomb_db.job.plan import zero_run_of
+from forecomb_db.job.planning import zero_run_of
 from forecomb_db.runner.pull.regressors.totals import describe_totals
 from forecomb_db.runner.pull.series import NEVER, StoredSeries
 from forecomb_db.runner.pull.stage import Pull
