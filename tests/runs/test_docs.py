@@ -10,6 +10,8 @@ import typer
 from forecomb_db import Job
 from forecomb_db.cli import app
 from forecomb_db.combiners.registry import combiner_names
+from forecomb_db.job.planning import ModelEntry
+from forecomb_db.job.spec import JobSpec
 from forecomb_db.models.registry import BUILT_IN
 from forecomb_db.store.views import user_query
 from tests.columns_page import COLUMNS
@@ -118,6 +120,14 @@ def test_every_command_and_flag_is_on_the_commands_page():
     for name, command in COMMANDS.items():
         rows = page if name == "forecomb" else "".join(re.findall(rf"^\| `{name}[ `].*", page, re.MULTILINE))
         assert rows and flags(command) - {"--db"} <= set(re.findall(r"`(--?[\w-]+)", rows)), name
+
+
+def test_every_key_is_on_the_job_files_page():
+    schema = JobSpec.model_json_schema()
+    tables = [schema, *schema["$defs"].values(), ModelEntry.model_json_schema()]
+    keys = {key for table in tables for key in table.get("properties", ())}
+    code = re.findall(r"`([^`]+)`", prose(ROOT / "docs/job-file.md"))
+    assert keys - set(re.findall(r"\w+", " ".join(code))) == {"frame"}  # only Python can give one
 
 
 def test_every_view_and_column_is_in_the_reference(store):
