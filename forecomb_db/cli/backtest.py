@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from forecomb_db.cli.common import Database, Horizon, counted
+from forecomb_db.cli.common import AsOf, Database, Horizon, Workers, counted
 from forecomb_db.cli.settings import JobName, Settings, job_keys
 from forecomb_db.cli.terminal import print_table
 
@@ -16,12 +16,8 @@ def backtest(
     horizon: Horizon = None,
     name: JobName = None,
     settings: Settings = None,
-    as_of: Annotated[
-        str | None, typer.Option(metavar="TIME", help="Set the clock, such as 2024-03-01.")
-    ] = None,
-    workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Worker processes. Default: one a core.")
-    ] = None,
+    as_of: AsOf = None,
+    workers: Workers = None,
     db: Database = None,
 ) -> None:
     """Replay a job and print its leaderboard. Nothing is stored."""

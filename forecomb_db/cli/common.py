@@ -15,6 +15,8 @@ Database = Annotated[
     ),
 ]
 Horizon = Annotated[int | None, typer.Option(metavar="N", help="Periods to forecast.")]
+AsOf = Annotated[str | None, typer.Option(metavar="TIME", help="Set the clock, such as 2024-03-01.")]
+Workers = Annotated[int | None, typer.Option(metavar="N", help="Worker processes. Default: one a core.")]
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from forecomb_db.cli.common import Database, Horizon, counted
+from forecomb_db.cli.common import AsOf, Database, Horizon, Workers, counted
 from forecomb_db.cli.settings import JobName, Settings, job_keys
 from forecomb_db.cli.terminal import print_query
 
@@ -20,15 +20,11 @@ def run(
     horizon: Horizon = None,
     name: JobName = None,
     settings: Settings = None,
-    as_of: Annotated[
-        str | None, typer.Option(metavar="TIME", help="Set the clock, such as 2024-03-01.")
-    ] = None,
+    as_of: AsOf = None,
     stage: Annotated[
         str | None, typer.Option(metavar="NAME", help="Only pull, forecast, combine or score.")
     ] = None,
-    workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Worker processes. Default: one a core.")
-    ] = None,
+    workers: Workers = None,
     cluster: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on.")
     ] = None,
