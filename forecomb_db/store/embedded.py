@@ -209,8 +209,10 @@ class EmbeddedServer:
                 self._run("pg_ctl", "start", *options, until=self._ready)
                 return
             except ForecombError as error:
-                # The processes of a server that crashed take a moment to go.
-                if not (attempts_left and any(sign in str(error) for sign in ("lock file", "shared memory"))):
+                # The processes of a server that crashed take a moment to go. And PostgreSQL's first recovery
+                # fails on the file of an unlogged table whose creation was rolled back just before the crash.
+                signs = ("lock file", "shared memory", "File exists")
+                if not (attempts_left and any(sign in str(error) for sign in signs)):
                     raise
                 time.sleep(0.5)
                 if self.running:  # a command that was killed had just started it

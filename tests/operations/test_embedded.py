@@ -1,4 +1,5 @@
 import os
+import signal
 import stat
 import subprocess
 import sys
@@ -10,6 +11,7 @@ import pytest
 
 from forecomb_db import ForecombError
 from forecomb_db.store import service_user as users
+from forecomb_db.store.connection import connect
 from forecomb_db.store.embedded import EmbeddedServer
 from forecomb_db.store.service_user import service_user
 from tests.conftest import temporary_home
@@ -54,6 +56,23 @@ def test_it_starts_on_demand_and_stops_with_its_last_user(server):
     assert sql(other.url, "select 1")
     other.release()
     assert not server.running
+
+
+def test_it_recovers_from_a_crash_just_after_a_pull_was_rolled_back(server):
+    server.hold()
+    postmaster = psutil.Process(server.pid)
+    [(wal_writer,)] = sql(server.url, "select pid from pg_stat_activity where backend_type = 'walwriter'")
+    with connect(server.url) as pull:
+        pull.execute("create unlogged table staged (value float8)")
+        sql(server.url, "create table kept as select 1")  # its commit writes out the pull's record too
+        os.kill(wal_writer, signal.SIGSTOP)
+        pull.rollback()
+    postmaster.send_signal(signal.SIGQUIT)
+    os.kill(wal_writer, signal.SIGKILL)
+    until(lambda: gone(postmaster))
+    server.acquire()
+    assert sql(server.url, "select *, to_regclass('staged') from kept") == [(1, None)]
+    assert "File exists" in (server.data / "server.log").read_text()
 
 
 def test_a_held_server_stays_up_and_stop_waits_for_its_users(server):
