@@ -65,11 +65,12 @@ def test_a_closed_day_is_zero_and_drags_no_other_down(model):
     np.testing.assert_allclose(found, expected * frame.open[-HORIZON:], rtol=0.12)
 
 
-def test_a_holiday_that_moves_is_foreseen():
+@pytest.mark.parametrize("model", ["regression", "boosted"])
+def test_a_holiday_that_moves_is_foreseen(model):
     ds = pd.date_range("2020-01-01", "2023-11-15")
     thanksgiving = (ds.month == 11) & (ds.weekday == 3) & (ds.day >= 22) & (ds.day <= 28)
     y = 100 * np.where(thanksgiving, 0.3, 1) * np.random.default_rng(0).lognormal(0, 0.03, len(ds))
-    found = values(pd.DataFrame({"unique_id": "a", "ds": ds, "y": y}), "regression", (), holidays="US")
+    found = values(pd.DataFrame({"unique_id": "a", "ds": ds, "y": y}), model, (), holidays="US")
     np.testing.assert_allclose(found, np.where(np.arange(16, 30) == 23, 30, 100), rtol=0.1)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from forecomb_db.core.arrays import Floats
 from forecomb_db.models.base import CrossSeriesModel, Forecast, Lesson, Task, Unsuitable
+from forecomb_db.models.drivers.regression import when_open
 
 
 class Boosted(CrossSeriesModel):
@@ -22,9 +23,18 @@ class Boosted(CrossSeriesModel):
         from forecomb_db.models.drivers.inputs import drivers_of
         from forecomb_db.models.drivers.training import predicted
 
-        mean = predicted(task.learnt, drivers_of(task))
+        drivers = drivers_of(task)
+        mean = predicted(task.learnt, drivers)
         if np.isnan(mean).all():
             raise Unsuitable("has no value that it can use")
+        if (effects := drivers.effects) is not None and len(effects.fit.holidays):
+            # A holiday is too rare for a leaf of its own, so the regression speaks for one that it has seen.
+            ahead = slice(drivers.size, None)
+            seen = (
+                np.isin(drivers.holiday_on[ahead], effects.fit.holidays) & ~effects.shut[ahead] & (mean != 0)
+            )
+            if seen.any():
+                mean = np.where(seen, when_open(drivers), mean)
         return Forecast(mean)
 
     def learn(self, lesson: Lesson) -> Floats:
