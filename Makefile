@@ -10,9 +10,9 @@ KERNELS := $(BIN)/python -m forecomb_db.runner.compiling
 demo: install
 	$(BIN)/forecomb demo
 
-# By file, so that two workers seldom compile the same kernel at once.
+# By file, so that two workers seldom compile the same kernel at once. Three, even on two cores, since tests often wait.
 test: .venv/.dev
-	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist loadfile
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

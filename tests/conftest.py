@@ -43,7 +43,8 @@ def admin_url():
     with temporary_home() as home:
         server = EmbeddedServer(home)
         server.acquire()
-        administer(server.url, "alter system set fsync = off", "select pg_reload_conf()")
+        unsafe = (f"alter system set {name} = off" for name in ("fsync", "full_page_writes", "autovacuum"))
+        administer(server.url, *unsafe, "select pg_reload_conf()")
         yield server.url
         server.release()
 

@@ -112,7 +112,7 @@ def test_it_has_a_private_socket_no_port_and_none_of_our_environment(server, mon
 
 def test_it_recovers_from_a_kill_even_if_its_process_number_is_taken(server):
     server.acquire()
-    sql(server.url, "create table kept as select 7 as number")
+    sql(server.url, "create table survivor as select 7 as number")
     postmaster = psutil.Process(server.pid)
     postmaster.kill()
     until(lambda: gone(postmaster))
@@ -122,7 +122,7 @@ def test_it_recovers_from_a_kill_even_if_its_process_number_is_taken(server):
             lock.write_text(lock.read_text().replace(str(postmaster.pid), str(stranger.pid), 1))
         server.acquire()
         assert stranger.poll() is None
-    assert sql(server.url, "select * from kept") == [(7,)]
+    assert sql(server.url, "select * from survivor") == [(7,)]
 
 
 @pytest.mark.parametrize("name", ["a b&c=%41+é#?", 'it\'s, "$HOME" `x`\\', "long" * 40])

@@ -72,6 +72,8 @@ def predicted(learnt: Floats, drivers: Drivers) -> Floats:
         # There is no size to scale the trees by.
         return np.full(drivers.horizon, 0.0 if (drivers.actuals == 0).any() else np.nan)
     book, trees = parts_of(learnt)
+    # Read-only, like those of `pooled`: a kernel is compiled again for each kind of array.
+    trees.setflags(write=False)
     codebook, size, horizon = Codebook.unpacked(book), drivers.size, drivers.horizon
     own = drivers.effects.fit.closures if drivers.effects else find_closures(drivers)
     # What closes the other series closes this one, unless it has sold in that state.
