@@ -80,7 +80,11 @@ def register_plan(
     settled = usual_members(connection, job_id)
     for spec in plan.combiners:
         if ids[spec.name] not in settled:
-            members = [ids[name] for name in plan.members if name in spec.members]
+            # Other members cost 40 bytes a row to list, and most series are not intermittent.
+            rare = {
+                model.name for model in plan.models if getattr(model.replay.model, "intermittent_only", False)
+            }
+            members = [ids[name] for name in plan.members if name in spec.members and name not in rare]
             query(connection, "set_usual_members", method=ids[spec.name], members=members)
     return plan, ids
 
