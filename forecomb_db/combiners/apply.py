@@ -14,7 +14,7 @@ from forecomb_db.combiners.job_errors import JobErrors
 from forecomb_db.combiners.screening import keep_top
 from forecomb_db.combiners.spec import CombinerSpec
 from forecomb_db.combiners.weights import ROUNDING, normalised
-from forecomb_db.combiners.windows import Windows, common_rows, windows_at
+from forecomb_db.combiners.windows import Windows, common_rows, fill_in, windows_at
 from forecomb_db.core.arrays import Bools, Floats, Ints, equal_rows
 
 CELLS_PER_BATCH = 250_000
@@ -113,6 +113,7 @@ class _Cases:
         past = windows_at(
             self.history, self.columns, self.rows[cases], self.steps[cases], window, combiner.train_on
         )
+        fill_in(past, present[cases], combiner.trusted(self.names))
         needed = _errors_needed(combiner, len(self.names), window)
         taking_part, known, most = common_rows(past.usable, present[cases], needed)
         counts = known.sum(axis=1)

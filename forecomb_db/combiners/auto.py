@@ -17,9 +17,9 @@ PRIOR_WEIGHTS = {"pooled": 3.0, "slow": 4.0}
 PRIOR_WEIGHTS_FOR_MEANS = {"slow": 4.0, "pooled": 0.2, "boosted": 0.2}
 HALVING_DISTANCE = 3.0
 # A leader knows what the others do not, so it is often right to stand apart from them.
-LEADER_WEIGHT, LEADER_DISTANCE = 12.0, 15.0
-STEEPEST_IF_LED = 9.0
-"""So that a member that proves far better soon overtakes the leaders."""
+LEADER_WEIGHT, LEADER_DISTANCE = 12.0, 30.0
+LEADER_WEIGHTS = {"boosted": 18.0, "arx": 30.0}
+STEEPEST_IF_LED = 4.0
 
 
 class Auto(Trained):
@@ -30,8 +30,8 @@ class Auto(Trained):
     )
     leaders: tuple[str, ...] | None = Field(
         None,
-        description="members that start with most of the weight; by default `regression` and `boosted`, "
-        "in a job with regressors or holidays",
+        description="members that start with most of the weight; by default `regression`, `boosted` "
+        "and `arx`, in a job with regressors or holidays",
     )
 
     _reconciled: bool = PrivateAttr(False)
@@ -51,6 +51,9 @@ class Auto(Trained):
         slow = present[:, [member == "slow" for member in members]].any(axis=1, keepdims=True)
         return np.where(leading.any(axis=1, keepdims=True) & ~slow, leading, present)
 
+    def trusted(self, members: tuple[str, ...]) -> list[int]:
+        return [at for at, member in enumerate(members) if member in ("pooled", *(self.leaders or ()))]
+
     def fit(self, training: Training) -> Fit:
         counts, latest = training.counts[:, None], training.latest
         for_mean = self.point == "mean" or (self.point == "auto" and "slow" in training.members)
@@ -58,14 +61,18 @@ class Auto(Trained):
         if for_mean:
             errors *= np.sqrt(((training.errors / errors[:, None]) ** 2).sum(axis=1) / counts)
         leading = self._leading(training.members) & ("slow" not in training.members)
-        power = (STEEPEST_IF_LED if leading.any() else STEEPEST) * counts / (counts + HALF_TRUSTED_ERRORS)
-        record = (errors.min(axis=1, keepdims=True) / errors) ** power
+        ratios = errors.min(axis=1, keepdims=True) / errors
+        # A slight lead is mostly chance, but a member that proves far better should soon overtake the leaders.
+        steepest = STEEPEST_IF_LED * (1 - np.log(ratios)) if leading.any() else STEEPEST
+        record = ratios ** (steepest * counts / (counts + HALF_TRUSTED_ERRORS))
         distances = (latest - _median(latest)) / (HALVING_DISTANCE * _median(errors))
         # In a hierarchy the totals make up for the trees' slight shortfall, unless sales are rare.
         distrusts_trees = for_mean and ("slow" in training.members or not self._reconciled)
         named = PRIOR_WEIGHTS_FOR_MEANS if distrusts_trees else PRIOR_WEIGHTS
         priors = np.array([named.get(member, 1.0) for member in training.members])
-        priors[leading] = LEADER_WEIGHT
+        priors[leading] = np.array([LEADER_WEIGHTS.get(each, LEADER_WEIGHT) for each in training.members])[
+            leading
+        ]
         distances[:, leading] *= HALVING_DISTANCE / LEADER_DISTANCE
         return Fit(normalised(priors * record / (1.0 + distances * distances)))
 

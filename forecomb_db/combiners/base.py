@@ -118,5 +118,9 @@ class Trained(Combiner):
         """Which present members (case × member) are averaged while errors are too few."""
         return present
 
+    def trusted(self, members: tuple[str, ...]) -> list[int]:
+        """The places of those that take part before they have a record, as if it were an average one."""
+        return []
+
     @abstractmethod
     def fit(self, training: Training) -> Fit: ...

@@ -6,7 +6,7 @@ import numpy as np
 
 from forecomb_db.combiners.base import TrainOn
 from forecomb_db.combiners.history import History
-from forecomb_db.core.arrays import Bools, Floats, Ints
+from forecomb_db.core.arrays import Bools, Floats, Ints, median_present
 
 # A patchy member takes part only if it leaves the others this share of their rows.
 ROWS_KEPT = 0.75
@@ -44,6 +44,18 @@ def windows_at(
     first_rows = (rows - history.spans.places[rows])[:, None]
     usable = np.isfinite(forecasts) & ((issued >= first_rows) & np.isfinite(actuals))[:, :, None]
     return Windows(actuals, forecasts, history.scales.take(issued, mode="clip"), row_steps, usable)
+
+
+def fill_in(past: Windows, present: Bools, members: list[int]) -> None:
+    """Where one of these members gave no forecast and others did, it gets an error of their median size."""
+    lacking = ~past.usable[:, :, members] & present[:, None, members]
+    if not lacking.any():
+        return
+    cases, rows, places = np.nonzero(lacking & past.usable.any(axis=2, keepdims=True))
+    actuals = past.actuals[cases, rows]
+    sizes = np.where(past.usable[cases, rows], np.abs(actuals[:, None] - past.forecasts[cases, rows]), np.nan)
+    cells = cases, rows, np.array(members)[places]
+    past.forecasts[cells], past.usable[cells] = actuals - median_present(sizes), True
 
 
 def common_rows(usable: Bools, present: Bools, needed: Ints) -> tuple[Bools, Bools, Ints]:

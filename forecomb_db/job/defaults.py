@@ -12,7 +12,15 @@ USUAL_MODELS: list[Method] = ["es", "arima", TBATS, "theta", "pooled", SLOW]
 DAILY_MODELS: list[Method] = ["es", {"method": "arima", "quick": True}, TBATS, "theta", "pooled", SLOW]
 YEARLY_MODELS: list[Method] = [TBATS, "theta", "pooled"]
 DRIVER_MODELS: list[Method] = ["regression", "boosted"]
-WITHIN_DAY_MODELS: list[Method] = ["arima", TBATS, {"method": "snaive", "season": "longest"}, "pooled", SLOW]
+LEADERS = (*DRIVER_MODELS, "arx")
+WITHIN_DAY_MODELS: list[Method] = [
+    "arima",
+    TBATS,
+    "arx",
+    {"method": "snaive", "season": "longest"},
+    "pooled",
+    SLOW,
+]
 # One more period barely moves the parameters of a long series.
 REFIT_EVERY = {"yearly": 1, "quarterly": 1, "monthly": 6, "weekly": 13, "daily": 14, "business_daily": 10}
 SEARCH_EVERY = {"yearly": 24, "quarterly": 24, "monthly": 48, "weekly": 26, "daily": 91, "business_daily": 65}

@@ -12,7 +12,7 @@ from forecomb_db.core.arrays import stable_hash
 from forecomb_db.core.calendar import Calendar
 from forecomb_db.core.options import Options, suggestion, validated
 from forecomb_db.errors import InputError
-from forecomb_db.job.defaults import DRIVER_MODELS, defaults_for
+from forecomb_db.job.defaults import LEADERS, defaults_for
 from forecomb_db.job.hierarchy import RECONCILED, Hierarchy
 from forecomb_db.job.ignore import Ignored
 from forecomb_db.job.plan import Plan, PlannedModel
@@ -97,7 +97,7 @@ def _aimed(spec: CombinerSpec, point: str, reconciled: bool) -> CombinerSpec:
 
 def _led(spec: CombinerSpec, models: Sequence[PlannedModel]) -> CombinerSpec:
     """For a job with regressors or holidays."""
-    leaders = [model.name for model in models if model.method in DRIVER_MODELS and model.name in spec.members]
+    leaders = [model.name for model in models if model.method in LEADERS and model.name in spec.members]
     if isinstance(spec.combiner, Auto) and spec.combiner.leaders is None and leaders:
         return replace(spec, combiner=spec.combiner.model_copy(update={"leaders": tuple(leaders)}))
     return spec

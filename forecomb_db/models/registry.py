@@ -52,6 +52,7 @@ BUILT_IN = {
     "pooled": "pooled:Pooled",
     "regression": "drivers.regression:Regression",
     "boosted": "drivers.boosted:Boosted",
+    "arx": "drivers.arx:Arx",
     "slow": "slow:Slow",
     "prophet": "prophet:Prophet",
     "ces": "statsforecast:Ces",

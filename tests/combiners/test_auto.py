@@ -32,18 +32,25 @@ def test_a_wild_member_with_a_good_record_barely_moves_the_result():
     assert weights([1, -1, 1], 30, latest=(0, 0, 1000))[2] * 1000 < 0.01
 
 
+def test_the_pooled_model_takes_part_as_soon_as_it_forecasts_and_a_stranger_does_not():
+    offsets = np.tile([1.0, np.nan, -1.0], (40, 1))
+    assert_allclose(weights(offsets, 30, members=("a", "pooled", "z")), [0.2, 0.6, 0.2])
+    assert_allclose(np.nan_to_num(weights(offsets, 30)), [0.5, 0, 0.5])
+
+
 def led(offsets, row, latest=(0, 0, 0), members=("a", "b", "c")):
     return weights(offsets, row, latest, members, {"method": "auto", "leaders": ["a"]})
 
 
 def test_a_leader_counts_twelve_times_until_another_proves_far_better():
     assert_allclose(led([1, -1, 1], 30), np.array([12, 1, 1]) / 14)
-    assert_allclose(led([4, -1, 4], 30), np.array([12, 512, 1]) / 525)
+    lead = 4 ** (2 * (1 + np.log(4)))
+    assert_allclose(led([4, -1, 4], 30), np.array([12, lead, 1]) / (13 + lead))
 
 
 def test_a_leader_may_stand_apart_but_not_run_wild():
-    assert_allclose(led([1, -1, 1], 30, latest=(15, 0, 0)), [0.75, 0.125, 0.125])
-    assert led([1, -1, 1], 30, latest=(1e5, 0, 0))[0] * 1e5 < 0.02
+    assert_allclose(led([1, -1, 1], 30, latest=(30, 0, 0)), [0.75, 0.125, 0.125])
+    assert led([1, -1, 1], 30, latest=(1e5, 0, 0))[0] * 1e5 < 0.06
 
 
 def test_the_leaders_stand_in_while_there_are_no_errors_except_for_a_slow_mover():

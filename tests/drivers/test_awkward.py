@@ -7,7 +7,7 @@ import pytest
 from forecomb_db import forecast
 
 HORIZON = 6
-MODELS = ["regression", "boosted", {"method": "ses", "effects": True}]
+MODELS = ["regression", "boosted", "arx", {"method": "ses", "effects": True}]
 
 
 def awkward_values(random, size):

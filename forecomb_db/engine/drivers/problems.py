@@ -57,6 +57,13 @@ def _number(drivers: Drivers, column: int) -> Found:
     coding = drivers.effects.fit.codings[column] if drivers.effects else None
     if not (isinstance(coding, Number) and coding.scale):
         coding = Number.of(values[: drivers.size])
+    if not coding.heeded:
+        if (np.nan_to_num(values[drivers.size :] - values[drivers.size - 1]) != 0).any():
+            yield (
+                "unproven",
+                "is new or only drifts, and this series has not yet moved with it, so it has no effect",
+            )
+        return
     open_ = ~drivers.effects.shut if drivers.effects else True
     wild, (low, high) = coding.wild(values) & open_, coding.limits()
     ahead = np.arange(len(values)) >= drivers.size

@@ -87,7 +87,7 @@ def _as_usual(drivers: Drivers) -> dict[int, Floats]:
     assert drivers.effects is not None
     fit, usual, drifted = drivers.effects.fit, np.full(len(drivers.columns), np.nan), []
     for column, coding in enumerate(fit.codings):
-        if isinstance(coding, Number) and coding.scale:
+        if isinstance(coding, Number) and coding.scale and coding.heeded:
             usual[column] = coding.present(drivers.table[:, column], drivers.size)
             if usual[column] != coding.usual:
                 drifted.append(column)

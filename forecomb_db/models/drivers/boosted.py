@@ -12,7 +12,7 @@ from forecomb_db.models.drivers.regression import when_open
 class Boosted(CrossSeriesModel):
     """Gradient-boosted trees across the job's series, on regressors, holidays, attributes and the calendar."""
 
-    state_version: ClassVar[int] = 2
+    state_version: ClassVar[int] = 3
     fewest_observations: ClassVar[int] = 500
     longest_cycle: ClassVar[int | None] = 4
     reads_drivers: ClassVar[bool] = True

@@ -136,7 +136,12 @@ class Cases:
 
     @cached_property
     def evidence(self) -> Evidence:
-        return evidence_of(self.z, self._regressors[1], self.drivers.dates.cycle, self._year)
+        return evidence_of(self.z, self.coded, self.drivers.dates.cycle, self._year)
+
+    @property
+    def coded(self) -> Floats:
+        """Period × regressor."""
+        return self._regressors[1]
 
     @property
     def _year(self) -> int:
@@ -147,7 +152,7 @@ class Cases:
     @cached_property
     def _effects(self) -> Floats:
         """By period: what the slopes make of the regressors."""
-        codebook, coded = self.codebook, self._regressors[1]
+        codebook, coded = self.codebook, self.coded
         shared = codebook.slopes.reshape(codebook.group_count + 1, coded.shape[1])
         slopes = shared[codebook.groups(self.drivers.attributes)].sum(axis=0)
         return (coded * slopes).sum(axis=1).clip(-LARGEST_EFFECT, LARGEST_EFFECT)

@@ -28,6 +28,8 @@ class Number:
     """Of its departures from the usual; 0 if there are none."""
     sparse: bool
     """Most of the time it has one value."""
+    heeded: bool = True
+    """False while it lacks the proof that `proofs` asks of it."""
 
     @classmethod
     def of(cls, values: Floats) -> Self:
@@ -74,7 +76,7 @@ class Number:
 
     def coded(self, values: Floats, size: int) -> Floats:
         """A missing or wild value counts as the usual one, which after the first `size` is today's."""
-        if not self.scale:
+        if not (self.scale and self.heeded):
             return np.zeros(len(values))
         unusable = np.isnan(values) | self.wild(values)
         if unusable.any():

@@ -43,6 +43,8 @@ class Effects:
     """By the key of a rule."""
     ahead: dict[int, Floats]
     """By a term's owner and step, before any bound."""
+    events: Floats
+    """The part of `driven` that comes from holidays, categories, and numbers that seldom move."""
 
     @classmethod
     def of(cls, fit: "Fit", drivers: Drivers) -> Self:
@@ -55,7 +57,10 @@ class Effects:
         margin = BEYOND_SEEN if fit.link != Link.ADD else max(BEYOND_SEEN, np.ptp(past) / 2)
         ahead.clip(past.min() - margin, past.max() + margin, out=ahead)
         by_step = {owner: effect[drivers.size :] for owner, effect in parts.items()}
-        return cls(fit, driven, seasonal, closed_by(drivers, fit.closures), by_step)
+        moving = fit.moving_columns
+        events = sum((parts[owner] for owner in parts if owner not in moving), np.zeros(len(driven)))
+        events = events.clip(driven.min() - margin, driven.max() + margin) if moving else driven
+        return cls(fit, driven, seasonal, closed_by(drivers, fit.closures), by_step, events)
 
     @cached_property
     def shut(self) -> Bools:

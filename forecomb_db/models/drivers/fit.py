@@ -5,6 +5,7 @@ the next one the work. Between checkpoints the other models' history only grows,
 """
 
 import hashlib
+from collections.abc import Collection
 from dataclasses import astuple, dataclass, replace
 from typing import Self
 
@@ -13,14 +14,14 @@ import numpy as np
 from forecomb_db.core.arrays import Floats
 from forecomb_db.core.calendar import DAY
 from forecomb_db.models.base import in_units, pack, unpack
-from forecomb_db.models.drivers import closures
+from forecomb_db.models.drivers import closures, proofs
 from forecomb_db.models.drivers.coding import Number, categories_of
 from forecomb_db.models.drivers.effects import Effects
 from forecomb_db.models.drivers.inputs import Drivers
 from forecomb_db.models.drivers.links import Link
 from forecomb_db.models.drivers.terms import Coding, holiday_shares, terms_of
 
-VERSION = 4
+VERSION = 5
 """Raise it when the method changes: stored fits are then estimated again."""
 FEWEST_VALUES = 6
 MOST_YEARS, FEWEST_PERIODS, MOST_PERIODS = 8.1, 240, 40_000
@@ -28,6 +29,7 @@ YEARS_WITHIN_DAY = 1.1
 DAYS_WITHIN_DAY = 110
 """Hourly slopes drift with the season, and have data enough. Only holidays need the whole year."""
 FIRST_CHANGES = (1, 2, 4, 8)
+NO_MIXTURES = np.empty((0, 0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +43,15 @@ class Fit:
     closures: Floats
     coefficients: Floats
     mixtures: Floats
+
+    @property
+    def moving_columns(self) -> list[int]:
+        """The numbers that seldom keep one value, such as the temperature."""
+        return [
+            at
+            for at, each in enumerate(self.codings)
+            if isinstance(each, Number) and each.heeded and not each.sparse
+        ]
 
     def packed(self) -> Floats:
         codings = [np.array(astuple(each)) if isinstance(each, Number) else each for each in self.codings]
@@ -129,10 +140,31 @@ def _estimated(past: Drivers, horizon: int, checksum: Floats) -> Fit:
     ]
     year = past.calendar.periods_a_year
     yearly, holidays = past.size >= 0.95 * year > 1.5, _holidays(past)
-    found = estimate(terms_of(past, codings, holidays, yearly), in_units(y, unit))
-    parts = checksum, found.link, unit, yearly, codings, holidays, rules, found.coefficients
-    remainder = Effects.of(Fit(*parts, np.empty((0, 0))), past).remainder(past.actuals)
-    return Fit(*parts, learn_mixtures(remainder, past.dates.cycle, horizon, found.link == Link.COUNT))
+    cycle, values = past.dates.cycle, in_units(y, unit)
+
+    def fitted(codings: list[Coding]) -> tuple[Fit, Floats]:
+        found = estimate(terms_of(past, codings, holidays, yearly), values)
+        fit = Fit(
+            checksum, found.link, unit, yearly, codings, holidays, rules, found.coefficients, NO_MIXTURES
+        )
+        return fit, Effects.of(fit, past).remainder(past.actuals)
+
+    doubted = {
+        at: each
+        for at, each in enumerate(codings)
+        if isinstance(each, Number) and proofs.needs_proof(each, past, at)
+    }
+
+    def without(columns: Collection[int]) -> list[Coding]:
+        return [
+            replace(doubted[at], heeded=False) if at in columns else each for at, each in enumerate(codings)
+        ]
+
+    fit, remainder = fitted(without(doubted))
+    unproven = [at for at, each in doubted.items() if proofs.proof(remainder, each, past, at) < proofs.PROOF]
+    if len(unproven) < len(doubted):
+        fit, remainder = fitted(without(unproven))
+    return replace(fit, mixtures=learn_mixtures(remainder, cycle, horizon, fit.link == Link.COUNT))
 
 
 def _holidays(past: Drivers) -> Floats:

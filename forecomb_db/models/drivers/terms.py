@@ -122,7 +122,7 @@ def _regressor(drivers: Drivers, column: int, coding: Coding) -> Iterator[Term]:
             yield Term(column, 2.0, len(coding), places, peaked=True)
             yield from _neighbours(column, (places >= 0).astype(float), dates)
         return
-    if not coding.scale:
+    if not (coding.scale and coding.heeded):
         return
     coded = coding.coded(values, drivers.size)
     yield Term(column, 2.0, 1, values=coded[:, None])

@@ -15,6 +15,7 @@ from forecomb_db.models.drivers.closures import NO_RULES, any_of, closed_by, fin
 from forecomb_db.models.drivers.coding import Number, categories_of
 from forecomb_db.models.drivers.inputs import Drivers
 from forecomb_db.models.drivers.kin import shared_slopes
+from forecomb_db.models.drivers.proofs import PROOF, needs_proof, proof
 from forecomb_db.models.pooled.boosting import grow
 from forecomb_db.models.pooled.trees import predict
 
@@ -24,6 +25,9 @@ MOST_SERIES, MOST_VALUES = 2000, 2_000_000
 YEARS = 3.1
 MOST_TREES, FEWEST_TREES, CASES_PER_TREE = 200, 60, 100
 LARGEST_DEPARTURE = 6.0
+MOST_TESTED = 200
+PROOF_IN_MANY, LARGEST_PROOF = 1.5, 5.0
+"""In standard errors: the root mean square that very many series need, and the most that one of them counts as."""
 
 
 def trained(lesson: Lesson) -> Floats:
@@ -39,6 +43,10 @@ def trained(lesson: Lesson) -> Floats:
     codebook = _codebook(list(sample.values()), list(rules.values()))
     share = min(CASES_PER_VALUE, MOST_CASES / sum(drivers.size for drivers in sample.values()))
     closed = {name: any_of(closed_by(drivers, rules[name]), drivers.size) for name, drivers in sample.items()}
+    codebook = _without_unproven(
+        codebook,
+        [Cases(drivers, codebook, closed[name], 0) for name, drivers in islice(sample.items(), MOST_TESTED)],
+    )
     evidence = [Cases(drivers, codebook, closed[name], 0).evidence for name, drivers in sample.items()]
     groups = np.array([codebook.groups(drivers.attributes) for drivers in sample.values()])
     codebook, parts = (
@@ -100,6 +108,25 @@ def _codebook(sample: list[Drivers], rules: list[Floats]) -> Codebook:
     found = Counter((key, value) for own in rules for key, value in own.tolist() if key >= 0)
     shared = [rule for rule in sorted(found) if _closes(sample, int(rule[0]), rule[1])]
     return Codebook(regressors, attributes, holidays, np.array(shared) if shared else NO_RULES, np.empty(0))
+
+
+def _without_unproven(codebook: Codebook, sample: list[Cases]) -> Codebook:
+    """Trees would tell the time by such a regressor, and learn each stretch of the past by heart."""
+    regressors = list(codebook.regressors)
+    for column, packed in enumerate(regressors):
+        if sample[0].drivers.is_category(column):
+            continue
+        coding = Number(*packed.tolist())
+        moving = [cases for cases in sample if np.ptp(cases.coded[:, column]) > 0]
+        if 2 * sum(needs_proof(coding, cases.drivers, column) for cases in moving) > len(moving):
+            proofs = np.minimum(
+                [proof(cases.z, coding, cases.drivers, column) for cases in moving], LARGEST_PROOF
+            )
+            needed = PROOF_IN_MANY + (PROOF - PROOF_IN_MANY) / np.sqrt(len(proofs))
+            regressors[column] = np.array(
+                astuple(replace(coding, heeded=np.mean(proofs**2) > needed**2)), float
+            )
+    return replace(codebook, regressors=regressors)
 
 
 def _closes(sample: list[Drivers], column: int, value: float) -> bool:

@@ -1,0 +1,65 @@
+"""Regressors that are heeded only once the series has moved when they did.
+
+Any two things that drift look related, such as sales and an index of prices. And a number that has been recorded
+for only part of a year would get the credit for that part's season.
+"""
+
+import numpy as np
+
+from forecomb_db.core.arrays import Floats
+from forecomb_db.models.drivers.coding import Number
+from forecomb_db.models.drivers.inputs import Drivers
+
+QUICK = 0.5
+"""A regressor drifts if its mean squared change over a cycle is under this share of its variance."""
+PROOF = 3.0
+"""In standard errors."""
+SELDOM, CYCLES_COMPARED = 0.25, 6
+"""One that changes in under this share of cycles, like a list price, is judged by so many on each side."""
+FEWEST_CHANGES = 8
+OUTLYING = 3.0
+"""In mean sizes: a change of the series counts as no more than this."""
+
+
+def needs_proof(coding: Number, past: Drivers, column: int) -> bool:
+    cycle, year = past.dates.cycle, past.calendar.periods_a_year
+    if coding.sparse or past.size <= cycle:
+        return False
+    values = past.table[: past.size, column]
+    if past.size - np.isnan(values).argmin() < year < past.size:
+        return True
+    x = coding.coded(values, past.size)
+    return bool(np.mean((x[cycle:] - x[:-cycle]) ** 2) < QUICK * x.var())
+
+
+def proof(z: Floats, coding: Number, past: Drivers, column: int) -> float:
+    """The slope of the series' changes on the regressor's, in standard errors. `z` has NaN in its gaps."""
+    cycle, values = past.dates.cycle, past.table[: past.size, column]
+    z, x = z[(first := int(np.isnan(values).argmin())) :], coding.coded(values[first:], past.size)
+    if len(z) < cycle + FEWEST_CHANGES:
+        return 0.0
+    seldom = np.mean(x[cycle:] != x[:-cycle]) < SELDOM
+    width = CYCLES_COMPARED * cycle if seldom else 1
+    lag = max(width, cycle)
+    levels, inputs = _running_means(z, width), _running_means(np.where(np.isnan(z), np.nan, x), width)
+    changes, moves = levels[lag:] - levels[:-lag], inputs[lag:] - inputs[:-lag]
+    changes, moves = changes[~np.isnan(changes)], moves[~np.isnan(changes)]
+    if len(changes) < FEWEST_CHANGES:
+        return 0.0
+    changes, moves = changes - changes.mean(), moves - moves.mean()
+    largest = OUTLYING * np.abs(changes).mean()
+    changes = changes if seldom else changes.clip(-largest, largest)
+    sizes = np.linalg.norm(changes) * np.linalg.norm(moves)
+    if sizes < 1e-9:
+        return 0.0
+    correlation = float(changes @ moves / sizes)
+    # Neighbouring changes overlap, and so count for less than their number.
+    return abs(correlation) * (len(changes) / max(width, cycle**0.5) / max(1 - correlation**2, 1e-6)) ** 0.5
+
+
+def _running_means(values: Floats, width: int) -> Floats:
+    if width == 1:
+        return values
+    sums, counts = (np.append(0, each.cumsum()) for each in (np.nan_to_num(values), ~np.isnan(values)))
+    seen = counts[width:] - counts[:-width]
+    return np.where(seen > 0, sums[width:] - sums[:-width], np.nan) / np.maximum(seen, 1)
