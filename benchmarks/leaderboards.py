@@ -18,13 +18,7 @@ from benchmarks.leaderboard_runs import DefaultJob, Issued
 from benchmarks.leaderboard_tasks import DECILES, Data, Task, task_lines
 from benchmarks.measure import print_markdown
 
-SAMPLES = {
-    "fev/rossmann_1D": 30,
-    "fev/rossmann_1W": 100,
-    "fev/walmart": 300,
-    "fev/restaurant": 60,
-    "fev/hospital": 300,
-}
+SAMPLES = {"fev/rossmann_1D": 100}
 COVERAGES = ["80% first", "80% last", "95% first", "95% last"]
 
 
@@ -81,14 +75,15 @@ def main() -> None:
     for name in ("data", "tasks_folder", "work"):
         parser.add_argument(name, type=Path)
     parser.add_argument("--tasks", nargs="+", default=[""], help="the starts of their names")
-    parser.add_argument("--whole", action="store_true", help="all series, also of the five largest tasks")
+    parser.add_argument("--whole", action="store_true", help="all series, also of daily Rossmann")
+    parser.add_argument("--sample", type=int, help="at most so many series of each task, for a quick look")
     arguments = parser.parse_args()
     arguments.work.mkdir(parents=True, exist_ok=True)
     published = pd.read_csv(arguments.tasks_folder / "published.csv").set_index(["model", "task"])
     rows = {}
     for name, line in task_lines(arguments.tasks_folder).iterrows():
         if name.startswith(tuple(arguments.tasks)):
-            size = None if arguments.whole else SAMPLES.get(name)
+            size = None if arguments.whole else arguments.sample or SAMPLES.get(name)
             task = Task(line, Data.read(arguments.data / line.file, size))
             rows[name] = scores(task, issued_for(task, arguments.work), published.loc["Chronos-2", name])
     report(rows)

@@ -12,7 +12,9 @@ import pandas as pd
 from benchmarks.installations import Installation
 from benchmarks.scale_stores import FITTED, MONTHS, Database, real_series
 
-SMALL_JOB, IDLE_RUNS = 20, 7
+SMALL_JOB, IDLE_RUNS, FIRST_RUNS = 20, 7, 3
+OPENING_ROWS = 2500
+"""Enough for `pooled` to take part."""
 
 
 @dataclass(frozen=True)
@@ -74,7 +76,10 @@ class Comparison:
         for each in self.installations:
             # The same kernels, compiled outside the timing.
             self._first_run(each, self._opening_of(path), horizon)
-        return [self._first_run(each, path, horizon) for each in self.installations]
+        turns = [
+            [self._first_run(each, path, horizon) for each in self.installations] for _ in range(FIRST_RUNS)
+        ]
+        return [statistics.median(own) for own in zip(*turns, strict=True)]
 
     def _first_run(self, installation: Installation, path: Path, horizon: int) -> float:
         with self._store(0) as store:
@@ -109,5 +114,5 @@ class Comparison:
 
     def _opening_of(self, path: Path) -> Path:
         opening = path.with_stem("opening")
-        pd.read_csv(path, nrows=900).to_csv(opening, index=False)
+        pd.read_csv(path, nrows=OPENING_ROWS).to_csv(opening, index=False)
         return opening
