@@ -48,10 +48,11 @@ def windows_at(
 
 def fill_in(past: Windows, present: Bools, members: list[int]) -> None:
     """Where one of these members gave no forecast and others did, it gets an error of their median size."""
-    lacking = ~past.usable[:, :, members] & present[:, None, members]
-    if not lacking.any():
+    if not members:
         return
-    cases, rows, places = np.nonzero(lacking & past.usable.any(axis=2, keepdims=True))
+    cases, rows, places = np.nonzero(~past.usable.take(members, axis=2) & present[:, None, members])
+    others = past.usable[cases, rows].any(axis=1)
+    cases, rows, places = cases[others], rows[others], places[others]
     actuals = past.actuals[cases, rows]
     sizes = np.where(past.usable[cases, rows], np.abs(actuals[:, None] - past.forecasts[cases, rows]), np.nan)
     cells = cases, rows, np.array(members)[places]
@@ -64,7 +65,8 @@ def common_rows(usable: Bools, present: Bools, needed: Ints) -> tuple[Bools, Boo
     Members are left out, the patchiest first, until enough rows remain. `needed[k]` is what k members need.
     """
     known = np.asarray((usable | ~present[:, None, :]).all(axis=2))
-    counts = usable.sum(axis=1) * present
+    # einsum is several times quicker than `sum` over a middle axis.
+    counts = np.einsum("crm->cm", usable.view(np.uint8), dtype=np.int64) * present
     most = counts.max(axis=1)
     patchy = np.flatnonzero(known.sum(axis=1) < most)
     if len(patchy) == 0:

@@ -72,9 +72,8 @@ class Checkpoints:
         if self.model.reads_drivers:
             # Cleaning knows nothing of the regressors, and would doubt the very peaks that they explain.
             plan = replace(plan, clean=False)
-        cut = (
-            for_training(plan, _up_to(own, end)) for own, end in zip(read(sample), ends[sample], strict=True)
-        )
+        raw = (_up_to(own, end) for own, end in zip(read(sample), ends[sample], strict=True))
+        cut = (for_training(plan, own) for own in raw if self.model.may_learn_from(own))
         replay = self.planned.replay
         return self.model.learn(
             Lesson(cut, len(sample), checkpoint, replay.horizon, replay.seasons, plan.calendar)

@@ -12,7 +12,7 @@ from forecomb_db.core.arrays import Floats, Ints, stable_hash
 from forecomb_db.core.series import Series
 from forecomb_db.models.base import NOT_NEEDED, CrossSeriesModel, Forecast, Lesson, Task, Unsuitable
 
-SPARSE_SHARE = 0.25
+SPARSE_SHARE, FEWEST_RECENT = 0.25, 36
 GAINS = np.array([0.02, 0.07, 0.15, 0.3, 0.5])
 LONGEST_READ = 400
 OFFSET = 0.02
@@ -50,6 +50,13 @@ class Slow(CrossSeriesModel):
         # A rate is in sales of the mean size, so under one it is the chance of a sale.
         return Forecast(size * (np.where(rates > 0.5, rates, 0.0) if self.median else rates))
 
+    def may_learn_from(self, series: Series) -> bool:
+        y = series.filled
+        if len(y) < LATEST_ORIGINS:
+            return bool((y == 0).any())
+        zeros = (y[-LONGEST_READ:] == 0).cumsum()
+        return bool((zeros[FEWEST_RECENT:] - zeros[:-FEWEST_RECENT]).max() > SPARSE_SHARE * FEWEST_RECENT)
+
     def learn(self, lesson: Lesson) -> Floats:
         season = round(lesson.seasons[0]) if lesson.seasons else 1
         origins_each = ceil(MOST_CASES / lesson.count / min(lesson.horizon, STEPS_PER_ORIGIN))
@@ -65,7 +72,7 @@ class Slow(CrossSeriesModel):
 
 def is_intermittent(y: Floats, season: int) -> bool:
     """Zeros are frequent, and neither a season nor one long pause explains them."""
-    recent = y[-max(36, 8 * season if season <= 7 else 3 * season) :]
+    recent = y[-max(FEWEST_RECENT, 8 * season if season <= 7 else 3 * season) :]
     if np.count_nonzero(recent) > (1 - SPARSE_SHARE) * len(recent):
         return False
     sold = recent > 0
