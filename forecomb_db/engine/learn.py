@@ -12,6 +12,7 @@ from forecomb_db.core.series import Series
 from forecomb_db.engine.clean.series import for_training
 from forecomb_db.job.plan import Plan, PlannedModel
 from forecomb_db.models.base import CrossSeriesModel, Lesson
+from forecomb_db.models.slow import Slow, may_be_slow
 
 GROWTH = 1.1
 MOST_SERIES = 5000
@@ -73,7 +74,9 @@ class Checkpoints:
             # Cleaning knows nothing of the regressors, and would doubt the very peaks that they explain.
             plan = replace(plan, clean=False)
         raw = (_up_to(own, end) for own, end in zip(read(sample), ends[sample], strict=True))
-        cut = (for_training(plan, own) for own in raw if self.model.may_learn_from(own))
+        if isinstance(self.model, Slow):
+            raw = (own for own in raw if may_be_slow(own.filled))
+        cut = (for_training(plan, own) for own in raw)
         replay = self.planned.replay
         return self.model.learn(
             Lesson(cut, len(sample), checkpoint, replay.horizon, replay.seasons, plan.calendar)

@@ -132,10 +132,6 @@ class CrossSeriesModel(Model):
     longest_cycle: ClassVar[int | None] = None
     """Checkpoints start a seasonal cycle, or so many periods if that is fewer."""
 
-    def may_learn_from(self, series: Series) -> bool:
-        """Asked before the series is cleaned, which False saves. It still counts in the lesson's `count`."""
-        return True
-
     def learn(self, lesson: Lesson) -> Floats:
         """A pure function of the lesson: the flat array that tasks get as `learnt`, or an empty one."""
         raise NotImplementedError

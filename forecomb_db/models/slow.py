@@ -50,13 +50,6 @@ class Slow(CrossSeriesModel):
         # A rate is in sales of the mean size, so under one it is the chance of a sale.
         return Forecast(size * (np.where(rates > 0.5, rates, 0.0) if self.median else rates))
 
-    def may_learn_from(self, series: Series) -> bool:
-        y = series.filled
-        if len(y) < LATEST_ORIGINS:
-            return bool((y == 0).any())
-        zeros = (y[-LONGEST_READ:] == 0).cumsum()
-        return bool((zeros[FEWEST_RECENT:] - zeros[:-FEWEST_RECENT]).max() > SPARSE_SHARE * FEWEST_RECENT)
-
     def learn(self, lesson: Lesson) -> Floats:
         season = round(lesson.seasons[0]) if lesson.seasons else 1
         origins_each = ceil(MOST_CASES / lesson.count / min(lesson.horizon, STEPS_PER_ORIGIN))
@@ -68,6 +61,14 @@ class Slow(CrossSeriesModel):
         )
         known = ~np.isnan(targets)
         return poisson_regression(features[known], levels[known], np.clip(targets[known], 0, 20))
+
+
+def may_be_slow(y: Floats) -> bool:
+    """A quick test, which saves cleaning a series that the model would not learn from."""
+    if len(y) < LATEST_ORIGINS:
+        return bool((y == 0).any())
+    zeros = (y[-LONGEST_READ:] == 0).cumsum()
+    return bool((zeros[FEWEST_RECENT:] - zeros[:-FEWEST_RECENT]).max() > SPARSE_SHARE * FEWEST_RECENT)
 
 
 def is_intermittent(y: Floats, season: int) -> bool:
