@@ -22,6 +22,8 @@ def _queries() -> dict[str, str]:
 def query(connection: Connection, name: str, /, **parameters: Any) -> Cursor[tuple[Any, ...]]:
     """Run a named query. `{run}` in it stands for the run's number, which staging tables carry."""
     text = _queries()[name]
+    if "{staging}" in text:
+        text = text.replace("{staging}", row(connection, "staging_kind")[0])
     if "{run}" in text:
         text = text.replace("{run}", str(int(parameters["run"])))
     return connection.execute(text, {key: _sent(value) for key, value in parameters.items()}, binary=True)

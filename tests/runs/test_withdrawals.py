@@ -3,8 +3,10 @@
 import pandas as pd
 import pytest
 
+from forecomb_db.runner.pull.staging import staging_tables
+from forecomb_db.store.connection import parse_url, transaction
 from forecomb_db.store.health import read_health
-from tests.support import file_job, monthly
+from tests.support import file_job, monthly, sql
 
 DATA = monthly(2, 20)
 
@@ -84,3 +86,17 @@ def test_a_removed_combiners_forecast_is_superseded_with_its_members(store, run)
     run(DATA.assign(value=DATA.value.where(DATA.index != 19, 300)), combine={"combiners": ["mean"]})
     newest = store.read("forecast_history", method="var_12", origin=DATA.period.max())
     assert list(newest.superseded) == [True, False]
+
+
+def test_a_role_that_may_have_temporary_tables_stages_its_pulls_in_them(store, run, admin_url):
+    def staged_in():
+        with transaction(store.url) as connection, staging_tables(connection, 0):
+            return connection.execute(
+                "select relpersistence from pg_class where relname = 'pulled_0'"
+            ).fetchall()
+
+    run(DATA)
+    assert staged_in() == [("u",)]
+    sql(admin_url, f"grant temporary on database {parse_url(store.url).database} to public")
+    assert staged_in() == [("t",)]
+    assert run(DATA.drop(index=17))["actuals_revised"] == 1

@@ -1,5 +1,8 @@
--- A pull stages its rows in unlogged tables, which live only inside its transaction. They are not temporary
--- tables, since the role may lack that privilege.
+-- A pull stages its rows in tables that live only inside its transaction.
+
+-- name: staging_kind
+-- Temporary where the role may, since an unlogged table that was rolled back can fail a recovery from a crash.
+select case when has_database_privilege(current_database(), 'temporary') then 'temporary' else 'unlogged' end
 
 -- name: last_receipt
 select receipt from runs where job_id = %(job)s and receipt is not null order by id desc limit 1
@@ -20,12 +23,12 @@ returning name, id
 
 -- name: create_pulled
 -- For an actual, method_id and origin are 0.
-create unlogged table pulled_{run} (
+create {staging} table pulled_{run} (
     value float8, line bigint, series_id integer, period integer, method_id integer, origin integer
 )
 
 -- name: create_merged
-create unlogged table merged_{run} (
+create {staging} table merged_{run} (
     value float8, series_id integer, period integer, method_id integer, origin integer, differs boolean, known boolean
 )
 

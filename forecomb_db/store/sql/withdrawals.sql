@@ -1,5 +1,5 @@
 -- name: create_vanished
-create unlogged table vanished_{run} (series_id integer, period integer)
+create {staging} table vanished_{run} (series_id integer, period integer)
 
 -- name: find_vanished
 insert into vanished_{run}
