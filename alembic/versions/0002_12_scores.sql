@@ -47,12 +47,6 @@ cross join lateral (
     from generate_series(a.period + 1, a.next_period - 1) period
 ) gap (period, used);
 
-create view forecomb.cleaned as
-select j.name as job, s.name as series, period_start(j, f.period) as period, null::float8 as actual, f.used, f.reason
-from filled_periods f
-join series s on s.id = f.series_id
-join jobs j on j.id = s.job_id;
-
 create or replace view forecomb.errors as
 select j.name as job, s.name as series, m.name as method, m.kind,
        period_start(j, f.origin) as origin, period_start(j, f.origin + v.step::integer) as period,
@@ -78,25 +72,6 @@ cross join lateral (
     select value from scored_actuals where series_id = f.series_id and period = f.origin + v.step::integer limit 1
 ) a
 where v.value <> 'NaN';
-
-create or replace view published_steps as
-select p.series_id, p.origin as origin_number, j.name as job, s.name as series, m.name as method,
-       period_start(j, p.origin) as origin, period_start(j, p.origin + step) as period, step,
-       p.numbers[step][1] as value,
-       p.numbers[step][2 * array_position(l.levels, 80)] as lo_80,
-       p.numbers[step][2 * array_position(l.levels, 80) + 1] as hi_80,
-       p.numbers[step][2 * array_position(l.levels, 95)] as lo_95,
-       p.numbers[step][2 * array_position(l.levels, 95) + 1] as hi_95,
-       (select a.value from scored_actuals a where a.series_id = p.series_id and a.period = p.origin + step) as actual,
-       p.backfilled, fallback_text(p.fallbacks[step]) as fallback, p.run_id, r.started_at as issued_at,
-       p.superseded, l.levels, p.numbers
-from (select *, false as superseded from published union all select *, true from superseded_published) p
-join series s on s.id = p.series_id
-join jobs j on j.id = s.job_id
-join methods m on m.id = p.method_id
-left join runs r on r.id = p.run_id
-cross join lateral (select coalesce(p.levels, '{80,95}') as levels) l
-cross join generate_subscripts(p.numbers, 1) step;
 
 -- Subscripts follow `Sum` and `IntervalSum` in engine/score.py, from 1.
 create or replace view forecomb.accuracy as

@@ -26,13 +26,3 @@ select j.name as job, j.first_days[at]::timestamp as period, j.first_days[at + 1
        j.first_days[at + 1] - j.first_days[at] as days
 from jobs j
 cross join generate_series(1, cardinality(j.first_days) - 1) at;
-
-create or replace view forecomb.runs as
-select r.id as run_id, j.name as job, r.started_at, r.finished_at, r.status, r.stage,
-       r.rows_read, r.rows_held_back, r.actuals_new, r.actuals_revised, r.external_forecasts,
-       r.model_forecasts, r.combined_forecasts, r.published_forecasts, r.series_scored, r.problems,
-       r.pull_seconds, r.forecast_seconds, r.combine_seconds, r.score_seconds,
-       r.model_cpu_seconds, r.combiner_cpu_seconds, r.error, r.warning, r.definition::text as definition,
-       r.periods_filled, r.rows_dropped
-from runs r
-join jobs j on j.id = r.job_id;

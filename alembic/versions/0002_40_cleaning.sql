@@ -24,7 +24,7 @@ return (array[
     'no row: interpolated', 'closed', 'ignored', 'outlier', 'stock-out', 'shock', 'before launch', 'ended',
     'before a change of level'])[reason];
 
-create or replace view forecomb.cleaned as
+create view forecomb.cleaned as
 select job, series, period, actual, used, reason from (
     select distinct on (j.name, s.name, c.period)
            j.name as job, s.name as series, period_start(j, c.period) as period,
@@ -40,13 +40,3 @@ select job, series, period, actual, used, reason from (
     ) c
     order by j.name, s.name, c.period, c.precedence
 ) listed;
-
-create or replace view forecomb.runs as
-select r.id as run_id, j.name as job, r.started_at, r.finished_at, r.status, r.stage,
-       r.rows_read, r.rows_held_back, r.actuals_new, r.actuals_revised, r.external_forecasts,
-       r.model_forecasts, r.combined_forecasts, r.published_forecasts, r.series_scored, r.problems,
-       r.pull_seconds, r.forecast_seconds, r.combine_seconds, r.score_seconds,
-       r.model_cpu_seconds, r.combiner_cpu_seconds, r.error, r.warning, r.definition::text as definition,
-       r.periods_filled, r.rows_dropped, r.periods_doubted, r.periods_closed, r.periods_ignored
-from runs r
-join jobs j on j.id = r.job_id;

@@ -114,7 +114,7 @@ select job, series, method, origin, period, step, l.level,
 from published_steps
 cross join unnest(levels) with ordinality l (level, place);
 
-create or replace view forecomb.quantiles as
+create view forecomb.quantiles as
 select j.name as job, s.name as series, period_start(j, p.origin) as origin, period_start(j, p.origin + step) as period,
        step, q.quantile,
        moved(p.quantiles[step][q.place], p.numbers[step][1], o.numbers[step], o.lowest, o.highest) as value
@@ -126,7 +126,7 @@ cross join generate_subscripts(p.quantiles, 1) step
 cross join unnest(coalesce(p.probabilities, '{0.1,0.2,0.3,0.4,0.5,0.6,0.7,0.8,0.9}')) with ordinality q (quantile, place);
 
 -- The total of one step is that step, so `totals` starts at two. A total narrows as its steps do, by their sizes.
-create or replace view forecomb.latest_totals as
+create view forecomb.latest_totals as
 select j.name as job, s.name as series, sums.steps, q.quantile,
        case when sums.steps = 1 then moved(p.quantiles[1][q.place], p.numbers[1][1], o.numbers[1], o.lowest, o.highest)
             when not sums.overridden then t.quantiles[sums.steps - 1][q.place]
