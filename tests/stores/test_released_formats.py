@@ -10,7 +10,7 @@ from forecomb_db import Store
 from forecomb_db.store.backup import restore
 from forecomb_db.store.migrate import FORMAT
 from tests.stores.interface import interface
-from tests.stores.save import FOLDER, pooled_job, sales_job, view_rows
+from tests.stores.save import FOLDER, bakery_job, chain_job, fiscal_job, pooled_job, sales_job, view_rows
 from tests.support import sql
 
 SAVED = sorted(path.stem for path in FOLDER.glob("format_*.zip"))
@@ -24,8 +24,8 @@ def issued_rows(url):
     }
 
 
-def test_every_earlier_format_has_a_saved_store():
-    assert {f"format_{number:04}" for number in range(1, int(FORMAT))} <= set(SAVED)
+def test_every_format_has_a_saved_store():
+    assert {f"format_{number:04}" for number in range(1, int(FORMAT) + 1)} <= set(SAVED)
 
 
 @pytest.mark.parametrize("name", SAVED)
@@ -49,6 +49,9 @@ def test_a_saved_store_shows_the_same_rows_and_its_job_goes_on(database_url, tmp
     assert (done["actuals_new"], done["model_forecasts"], done["published_forecasts"]) == (2, 10, 2)
     assert np.isfinite(store.read("latest_forecasts", job="sales").value).all()
     assert store.run(pooled_job(tmp_path, 64), as_of="2023-05-02")["published_forecasts"] == 36
+    if name > "format_0001":
+        for job, size, series in ((chain_job, 25, 18), (bakery_job, 403, 3), (fiscal_job, 31, 1)):
+            assert store.run(job(tmp_path, size))["published_forecasts"] == series
     after = issued_rows(database_url)
     for view, rows in issued.items():
         assert rows and rows < after[view], view
