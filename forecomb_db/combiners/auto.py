@@ -13,8 +13,8 @@ STEEPEST = 6.0
 HALF_TRUSTED_ERRORS = 24
 # The usual per-series models err alike, so without this they would outvote the one that does not.
 PRIOR_WEIGHTS = {"pooled": 3.0, "slow": 4.0}
-# Trees aim at the median, which for rare sales is zero.
-PRIOR_WEIGHTS_FOR_MEANS = {"slow": 4.0, "pooled": 0.2, "boosted": 0.2}
+# The trees and `arx` aim at the median, which for rare sales is zero.
+PRIOR_WEIGHTS_FOR_MEANS = {"slow": 4.0, "pooled": 0.2, "boosted": 0.2, "arx": 0.2}
 HALVING_DISTANCE = 3.0
 # A leader knows what the others do not, so it is often right to stand apart from them.
 LEADER_WEIGHT, LEADER_DISTANCE = 12.0, 30.0

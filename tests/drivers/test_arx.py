@@ -64,3 +64,15 @@ def test_each_step_is_a_weighted_ridge_regression_on_all_steps_cases(monkeypatch
         roots = np.sqrt(arx._sharing(5)[step].repeat(29))
         stacked = np.vstack([rows * roots[:, None], ridge]), np.append(targets * roots, np.zeros(4))
         assert found == pytest.approx(features[step, 0] @ np.linalg.lstsq(*stacked)[0])
+
+
+@pytest.mark.parametrize(
+    "end", ["2024-03-31 12:00", "2024-04-02 23:00", "2024-10-28 02:00", "2024-10-29 23:00"]
+)
+def test_it_keeps_to_the_local_clock(end):
+    ds = pd.date_range(end=end, periods=24 * 40, freq="h", tz="Europe/Berlin")
+    random = np.random.default_rng(0)
+    mean, load = np.where((ds.hour >= 8) & (ds.hour < 18), 100.0, 20.0), random.normal(size=len(ds))
+    y = np.append(mean[:-HORIZON] + random.normal(size=len(ds) - HORIZON), np.full(HORIZON, np.nan))
+    found = values(pd.DataFrame({"unique_id": "a", "ds": ds, "y": y, "load": load}))
+    np.testing.assert_allclose(found, mean[-HORIZON:], atol=5)

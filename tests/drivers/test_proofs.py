@@ -57,3 +57,13 @@ def test_one_that_moves_the_series_gets_its_effect(regressor):
 def test_the_run_says_that_it_is_not_heeded(caplog):
     forecast(store(0, index), HORIZON, regressors=["x"], models=["regression"], backfill=0, workers=1)
     assert "'x' is new or only drifts" in caplog.text
+
+
+def test_in_a_week_of_hours_the_temperature_is_not_taken_for_the_opening_hours():
+    random, ds = np.random.default_rng(0), pd.date_range("2024-03-04", periods=24 * 7, freq="h")
+    temperature = 10 + 5 * np.sin((ds.hour - 9) * np.pi / 12) + np.repeat([0, 2, -1, 1, -2, 0, 5], 24)
+    mean = 200.0 * ((ds.hour >= 8) & (ds.hour < 20))
+    y = np.where(np.arange(len(ds)) < 24 * 6, random.poisson(mean), np.nan)
+    frame = pd.DataFrame({"unique_id": "a", "ds": ds, "y": y, "x": temperature})
+    found = forecast(frame, 24, regressors=["x"], backfill=0, workers=1)
+    np.testing.assert_allclose(found.value, mean[-24:], atol=40)

@@ -11,8 +11,10 @@ from typing import ClassVar, Self, cast
 import numpy as np
 
 from forecomb_db.core.arrays import Bools, Floats, Ints
+from forecomb_db.core.clock import local_periods
 from forecomb_db.models.base import Forecast, Model, Task, Unsuitable, in_units, unit_of
 from forecomb_db.models.drivers.coding import Number
+from forecomb_db.models.drivers.inputs import Drivers
 
 LAGGED_CYCLES, FEWEST_CYCLES = 7, 2
 SHORT_WINDOW, LONG_WINDOW = 56, 365
@@ -29,7 +31,7 @@ OUTLYING = 2.0
 STEP_DECAY, LOG_STEP_DECAY = 0.15, 0.5
 """Neighbouring steps share their cases. The first steps differ most from each other."""
 BEYOND_SEEN = 0.25
-"""Of the range so far, after the transform: how far outside it a forecast may lie."""
+"""Of the range so far: how far outside it a forecast may lie."""
 
 
 class Arx(Model):
@@ -55,8 +57,20 @@ class Arx(Model):
                 if (usable := ~np.isnan(values) & ~coding.wild(values))[: len(y)].any():
                     inputs.append(_filled(np.where(usable, coding.coded(values, len(y)), np.nan), cycle))
         weekly = task.seasons[-1:] == (LAGGED_CYCLES * cycle,)
-        mean = _forecast(y, inputs, cycle, horizon, LAGGED_CYCLES if weekly else 1)
+        places, size, steps = _on_local_clock(drivers, len(y), horizon)
+        inputs, phases = [x[places] for x in inputs], LAGGED_CYCLES if weekly else 1
+        mean = _forecast(y[places[:size]], inputs, cycle, len(places) - size, phases)[steps]
         return Forecast(mean if events is None else events.put_back(mean, len(events.driven) - horizon))
+
+
+def _on_local_clock(drivers: Drivers | None, size: int, horizon: int) -> tuple[Ints, int, Ints]:
+    """The period that stands for each time of the clock, how many of those are past, and each step's place after."""
+    if drivers is None or not drivers.calendar.within_day or drivers.calendar.timezone == "UTC":
+        return np.arange(size + horizon), size, np.arange(horizon)
+    clock = np.maximum.accumulate(local_periods(drivers.calendar, drivers.dates.periods[-size - horizon :]))
+    clock[size:] = np.maximum(clock[size:], clock[size - 1] + 1)
+    places = clock.searchsorted(np.arange(clock[0], clock[-1] + 1))
+    return places, int(clock[size - 1] - clock[0]) + 1, clock[size:] - clock[size - 1] - 1
 
 
 def _forecast(y: Floats, inputs: list[Floats], cycle: int, horizon: int, phases: int) -> Floats:
@@ -80,8 +94,8 @@ def _forecast(y: Floats, inputs: list[Floats], cycle: int, horizon: int, phases:
     departures = cases.departures(np.append(known[lead], known))
     windows = sorted({min(SHORT_WINDOW + horizon // cycle, len(cases.origins)), len(cases.origins)})
     found = np.mean([_predict(features[:, :each], departures[:, :each]) for each in windows], axis=0)
-    margin = BEYOND_SEEN * np.ptp(z)
-    return unit * flattened.undone((cases.bases[:, 0] + found).clip(z.min() - margin, z.max() + margin))
+    limits = flattened.applied(np.array([y.min(), y.max()]) + BEYOND_SEEN * np.ptp(y) * np.array([-1, 1]))
+    return unit * flattened.undone((cases.bases[:, 0] + found).clip(*limits))
 
 
 @dataclass(frozen=True)

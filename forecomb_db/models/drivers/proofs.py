@@ -1,7 +1,8 @@
 """Regressors that are heeded only once the series has moved when they did.
 
 Any two things that drift look related, such as sales and an index of prices. And a number that has been recorded
-for only part of a year would get the credit for that part's season.
+for only part of a year would get the credit for that part's season, as would any in a few days of hours for the
+shape of the day.
 """
 
 import numpy as np
@@ -16,14 +17,16 @@ PROOF = 3.0
 """In standard errors."""
 SELDOM, CYCLES_COMPARED = 0.25, 6
 """One that changes in under this share of cycles, like a list price, is judged by so many on each side."""
-FEWEST_CHANGES = 8
+FEWEST_CHANGES, FEWEST_DAYS_OF_HOURS = 8, 14
 OUTLYING = 3.0
 """In mean sizes: a change of the series counts as no more than this."""
 
 
 def needs_proof(coding: Number, past: Drivers, column: int) -> bool:
     cycle, year = past.dates.cycle, past.calendar.periods_a_year
-    if coding.sparse or past.size <= cycle:
+    if coding.sparse or _has_few_days(past):
+        return not coding.sparse
+    if past.size <= cycle:
         return False
     values = past.table[: past.size, column]
     if past.size - np.isnan(values).argmin() < year < past.size:
@@ -36,7 +39,7 @@ def proof(z: Floats, coding: Number, past: Drivers, column: int) -> float:
     """The slope of the series' changes on the regressor's, in standard errors. `z` has NaN in its gaps."""
     cycle, values = past.dates.cycle, past.table[: past.size, column]
     z, x = z[(first := int(np.isnan(values).argmin())) :], coding.coded(values[first:], past.size)
-    if len(z) < cycle + FEWEST_CHANGES:
+    if len(z) < cycle + FEWEST_CHANGES or _has_few_days(past):
         return 0.0
     seldom = np.mean(x[cycle:] != x[:-cycle]) < SELDOM
     width = CYCLES_COMPARED * cycle if seldom else 1
@@ -55,6 +58,10 @@ def proof(z: Floats, coding: Number, past: Drivers, column: int) -> float:
     correlation = float(changes @ moves / sizes)
     # Neighbouring changes overlap, and so count for less than their number.
     return abs(correlation) * (len(changes) / max(width, cycle**0.5) / max(1 - correlation**2, 1e-6)) ** 0.5
+
+
+def _has_few_days(past: Drivers) -> bool:
+    return past.calendar.within_day and past.size < FEWEST_DAYS_OF_HOURS * past.dates.cycle
 
 
 def _running_means(values: Floats, width: int) -> Floats:
