@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from forecomb_db import forecast
 from forecomb_db.core.calendar import Calendar
 from forecomb_db.core.closed import closed_periods, opening_hours
 
@@ -56,3 +57,11 @@ def test_what_is_known_at_a_period_does_not_depend_on_later_ones():
     whole = opening_hours(DAILY, 0, values)
     for count in range(1, len(values)):
         assert closed_next_week(values[:count]) == np.flatnonzero(whole.known_at(count - 1)).tolist()
+
+
+@pytest.mark.parametrize("days", [3, 6])
+def test_the_first_nights_of_a_new_shop_are_no_stock_outs(days):
+    ds = pd.date_range("2024-03-04", periods=24 * days, freq="h")
+    mean = 200.0 * ((ds.hour >= 8) & (ds.hour < 20))
+    frame = pd.DataFrame({"unique_id": "a", "ds": ds, "y": np.random.default_rng(0).poisson(mean)})
+    np.testing.assert_allclose(forecast(frame, 24, backfill=0, workers=1).value, mean[:24], atol=30)

@@ -132,3 +132,11 @@ def test_an_hourly_slope_follows_the_recent_months():
     ds = pd.date_range("2023-01-01", periods=count, freq="h")
     found = values(pd.DataFrame({"unique_id": "a", "ds": ds, "y": y, "wind": wind}), "regression", ["wind"])
     np.testing.assert_allclose(found, expected[-HORIZON:], atol=1)
+
+
+def test_nights_without_sales_do_not_halve_the_days():
+    ds = pd.date_range("2024-03-04", periods=24 * 30 + HORIZON, freq="h")
+    mean = 200.0 * ((ds.hour >= 8) & (ds.hour < 20))
+    y = np.where(np.arange(len(ds)) < 24 * 30, np.random.default_rng(0).poisson(mean), np.nan)
+    found = values(pd.DataFrame({"unique_id": "a", "ds": ds, "y": y, "x": 0}), "regression", ["x"])
+    np.testing.assert_allclose(found, mean[-HORIZON:], atol=15)

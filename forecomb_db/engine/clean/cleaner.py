@@ -16,7 +16,7 @@ from forecomb_db.engine.clean.rhythm import Rhythm, rhythm_of
 from forecomb_db.engine.clean.screened import Screened, beside_season, screened, season_checkpoint
 from forecomb_db.engine.clean.shifts import find_shifts
 from forecomb_db.engine.clean.track import EXPECTED
-from forecomb_db.engine.clean.zeros import MANY_UNITS, is_before_launch, judge_zeros
+from forecomb_db.engine.clean.zeros import MANY_UNITS, is_before_launch, judge_zeros, keep_first_nights
 
 FEWEST_VALUES = 4
 
@@ -135,6 +135,7 @@ class Cleaner:
         if observed.in_logs(count):
             if observed.first_zero < count:
                 self._run_judge_zeros(count, found, reasons, np.zeros(len(reasons), bool))
+                keep_first_nights(observed.open[observed.launch : count], observed.calendar, reasons)
             return
         # Among negative values a zero is ordinary, unless nothing else has come for long.
         y = observed.open[observed.launch : count]

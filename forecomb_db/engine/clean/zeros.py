@@ -3,6 +3,7 @@
 import numpy as np
 
 from forecomb_db.core.arrays import Bools, Floats, Ints
+from forecomb_db.core.calendar import DAY, Calendar
 from forecomb_db.engine.clean.reasons import CLOSED, ENDED, KEPT, OUTLIER, STOCK_OUT
 from forecomb_db.engine.clean.track import ERROR, EXPECTED, SCALE
 from forecomb_db.numerics.jit import kernel
@@ -122,6 +123,14 @@ def judge_zeros(
         stops += 1
         sales_when_ended = sales if ended and reason != KEPT else 0
         longest = max(longest, length * (reason == KEPT))
+
+
+def keep_first_nights(y: Floats, calendar: Calendar, reasons: Ints) -> None:
+    """Until a week has shown the opening hours, a zero that recurs a day apart is no stock-out."""
+    if calendar.within_day and len(y) <= 7 * (day := DAY // calendar.seconds):
+        twice = np.flatnonzero((y[day:] == 0) & (y[:-day] == 0))
+        nights = np.union1d(twice, twice + day)
+        reasons[nights[reasons[nights] == STOCK_OUT]] = KEPT
 
 
 def is_before_launch(y: Floats, launch: int, year: float, reach: int) -> bool:

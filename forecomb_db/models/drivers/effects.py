@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 LARGEST_LOG_EFFECT = np.log(200.0)
 BEYOND_SEEN = np.log(2.0)
 """How far the effects ahead may together exceed the largest so far, on the link's scale."""
+QUIET = 0.1
+"""Where the calendar expects under this share of the mean count, as at night, a zero says nothing of the level."""
 
 
 def effects_by_owner(fit: "Fit", drivers: Drivers) -> dict[int, Floats]:
@@ -85,4 +87,7 @@ class Effects:
         size = len(actuals)
         explained = self.driven[:size] + self.seasonal[:size]
         values = linked(self.fit.link, np.where(self.shut[:size], np.nan, actuals), self.fit.unit)
-        return values / np.exp(explained) if self.fit.link == Link.COUNT else values - explained
+        if self.fit.link != Link.COUNT:
+            return values - explained
+        usual = np.exp(self.seasonal[:size])
+        return np.where(usual < QUIET * usual.mean(), np.nan, values / np.exp(explained))
