@@ -140,3 +140,11 @@ def test_nights_without_sales_do_not_halve_the_days():
     y = np.where(np.arange(len(ds)) < 24 * 30, np.random.default_rng(0).poisson(mean), np.nan)
     found = values(pd.DataFrame({"unique_id": "a", "ds": ds, "y": y, "x": 0}), "regression", ["x"])
     np.testing.assert_allclose(found, mean[-HORIZON:], atol=15)
+
+
+def test_an_off_season_does_not_drag_the_season_down():
+    ds = pd.date_range(end="2024-08-30", periods=800 + HORIZON)
+    mean = 200.0 * ((ds.dayofyear > 90) & (ds.dayofyear < 290))
+    y = np.where(np.arange(len(ds)) < 800, np.random.default_rng(0).poisson(mean), np.nan)
+    found = values(pd.DataFrame({"unique_id": "a", "ds": ds, "y": y, "x": 0}), "regression", ["x"])
+    np.testing.assert_allclose(found, 200, rtol=0.1)

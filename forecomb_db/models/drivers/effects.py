@@ -10,7 +10,7 @@ from forecomb_db.core.arrays import Bools, Floats
 from forecomb_db.models.drivers.closures import SLOT, any_of, closed_by
 from forecomb_db.models.drivers.inputs import Drivers
 from forecomb_db.models.drivers.links import Link, linked
-from forecomb_db.models.drivers.terms import CALENDAR, terms_of
+from forecomb_db.models.drivers.terms import CALENDAR, TREND, terms_of
 
 if TYPE_CHECKING:
     from forecomb_db.models.drivers.fit import Fit
@@ -18,8 +18,6 @@ if TYPE_CHECKING:
 LARGEST_LOG_EFFECT = np.log(200.0)
 BEYOND_SEEN = np.log(2.0)
 """How far the effects ahead may together exceed the largest so far, on the link's scale."""
-QUIET = 0.1
-"""Where the calendar expects under this share of the mean count, as at night, a zero says nothing of the level."""
 
 
 def effects_by_owner(fit: "Fit", drivers: Drivers) -> dict[int, Floats]:
@@ -41,6 +39,8 @@ class Effects:
     """The sum over the regressors and holidays."""
     seasonal: Floats
     """What the calendar adds."""
+    trend: Floats
+    """Zero at the origin."""
     closed: dict[int, Bools]
     """By the key of a rule."""
     ahead: dict[int, Floats]
@@ -51,7 +51,8 @@ class Effects:
     @classmethod
     def of(cls, fit: "Fit", drivers: Drivers) -> Self:
         parts = effects_by_owner(fit, drivers)
-        seasonal = parts.pop(CALENDAR, np.zeros(len(drivers.table)))
+        seasonal, trend = (parts.pop(owner, np.zeros(len(drivers.table))) for owner in (CALENDAR, TREND))
+        trend = trend - trend[drivers.size - 1]
         driven = sum(parts.values(), np.zeros(len(drivers.table)))
         if fit.link != Link.ADD:
             driven = driven.clip(-LARGEST_LOG_EFFECT, LARGEST_LOG_EFFECT)
@@ -62,7 +63,11 @@ class Effects:
         moving = fit.moving_columns
         events = sum((parts[owner] for owner in parts if owner not in moving), np.zeros(len(driven)))
         events = events.clip(driven.min() - margin, driven.max() + margin) if moving else driven
-        return cls(fit, driven, seasonal, closed_by(drivers, fit.closures), by_step, events)
+        return cls(fit, driven, seasonal, trend, closed_by(drivers, fit.closures), by_step, events)
+
+    @cached_property
+    def explained(self) -> Floats:
+        return self.driven + self.seasonal + self.trend
 
     @cached_property
     def shut(self) -> Bools:
@@ -82,12 +87,16 @@ class Effects:
         driven = self.driven[first : first + len(values)]
         return values + self.fit.unit * driven if self.fit.link == Link.ADD else values * np.exp(driven)
 
+    def exposures(self, size: int) -> Floats:
+        """What each past period says of the level. A count says less where the calendar expects little."""
+        if self.fit.link != Link.COUNT:
+            return np.ones(size)
+        usual = np.exp(self.seasonal[:size])
+        return usual / usual.mean()
+
     def remainder(self, actuals: Floats) -> Floats:
         """What no term explains; NaN where that is unknown."""
         size = len(actuals)
-        explained = self.driven[:size] + self.seasonal[:size]
+        explained = self.explained[:size]
         values = linked(self.fit.link, np.where(self.shut[:size], np.nan, actuals), self.fit.unit)
-        if self.fit.link != Link.COUNT:
-            return values - explained
-        usual = np.exp(self.seasonal[:size])
-        return np.where(usual < QUIET * usual.mean(), np.nan, values / np.exp(explained))
+        return values / np.exp(explained) if self.fit.link == Link.COUNT else values - explained

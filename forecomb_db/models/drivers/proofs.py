@@ -24,11 +24,11 @@ OUTLYING = 3.0
 
 def needs_proof(coding: Number, past: Drivers, column: int) -> bool:
     cycle, year = past.dates.cycle, past.calendar.periods_a_year
-    if coding.sparse or _has_few_days(past):
+    values = past.table[: past.size, column]
+    if coding.sparse or _follows_few_days(past, values):
         return not coding.sparse
     if past.size <= cycle:
         return False
-    values = past.table[: past.size, column]
     if past.size - np.isnan(values).argmin() < year < past.size:
         return True
     x = coding.coded(values, past.size)
@@ -39,7 +39,7 @@ def proof(z: Floats, coding: Number, past: Drivers, column: int) -> float:
     """The slope of the series' changes on the regressor's, in standard errors. `z` has NaN in its gaps."""
     cycle, values = past.dates.cycle, past.table[: past.size, column]
     z, x = z[(first := int(np.isnan(values).argmin())) :], coding.coded(values[first:], past.size)
-    if len(z) < cycle + FEWEST_CHANGES or _has_few_days(past):
+    if len(z) < cycle + FEWEST_CHANGES or _follows_few_days(past, values):
         return 0.0
     seldom = np.mean(x[cycle:] != x[:-cycle]) < SELDOM
     width = CYCLES_COMPARED * cycle if seldom else 1
@@ -60,8 +60,9 @@ def proof(z: Floats, coding: Number, past: Drivers, column: int) -> float:
     return abs(correlation) * (len(changes) / max(width, cycle**0.5) / max(1 - correlation**2, 1e-6)) ** 0.5
 
 
-def _has_few_days(past: Drivers) -> bool:
-    return past.calendar.within_day and past.size < FEWEST_DAYS_OF_HOURS * past.dates.cycle
+def _follows_few_days(past: Drivers, values: Floats) -> bool:
+    young = past.calendar.within_day and past.size < FEWEST_DAYS_OF_HOURS * past.dates.cycle
+    return young and bool(np.mean(np.diff(values) != 0) > SELDOM)
 
 
 def _running_means(values: Floats, width: int) -> Floats:

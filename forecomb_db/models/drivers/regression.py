@@ -31,8 +31,10 @@ def when_open(drivers: Drivers) -> Floats:
     effects, size = drivers.effects, drivers.size
     assert effects is not None
     fit, remainder = effects.fit, effects.remainder(drivers.actuals)
-    level = forecast_remainder(remainder, drivers.dates.cycle, drivers.horizon, fit.mixtures)
-    explained = effects.driven[size:] + effects.seasonal[size:]
+    level = forecast_remainder(
+        remainder, effects.exposures(size), drivers.dates.cycle, drivers.horizon, fit.mixtures
+    )
+    explained = effects.explained[size:]
     if fit.link == Link.COUNT:
         return fit.unit * level * np.exp(explained)
     return fit.unit * (np.exp(level + explained) if fit.link == Link.LOG else level + explained)

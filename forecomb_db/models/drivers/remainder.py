@@ -17,7 +17,7 @@ MOST_ORIGINS = 3000
 
 def learn_mixtures(remainder: Floats, cycle: int, horizon: int, steady: bool) -> Floats:
     """Knot × feature, for the steps of `knots`. A `steady` series is too noisy to learn them from."""
-    smoothed, mixtures = _smoothed(remainder, cycle), []
+    smoothed, mixtures = _smoothed(remainder, np.ones(len(remainder)), cycle), []
     for step in knots(horizon).tolist():
         mixture = np.zeros(FEATURES)
         span = 13.0 if steady else 1 + 2 * step / cycle
@@ -37,9 +37,13 @@ def learn_mixtures(remainder: Floats, cycle: int, horizon: int, steady: bool) ->
     return np.array(mixtures)
 
 
-def forecast_remainder(remainder: Floats, cycle: int, horizon: int, mixtures: Floats) -> Floats:
+def forecast_remainder(
+    remainder: Floats, weights: Floats, cycle: int, horizon: int, mixtures: Floats
+) -> Floats:
     steps = np.arange(1, horizon + 1)
-    rows, bases = _features(_smoothed(remainder, cycle), np.full(horizon, len(remainder) - 1), steps, cycle)
+    rows, bases = _features(
+        _smoothed(remainder, weights, cycle), np.full(horizon, len(remainder) - 1), steps, cycle
+    )
     place = np.interp(steps, knots(horizon), np.arange(len(mixtures)))
     lower, share = place.astype(np.int64), (place % 1)[:, None]
     mixed = mixtures[lower] * (1 - share) + mixtures[np.minimum(lower + 1, len(mixtures) - 1)] * share
@@ -50,9 +54,15 @@ def knots(horizon: int) -> Ints:
     return np.unique(np.minimum(2 ** np.arange(horizon.bit_length() + 1), horizon))
 
 
-def _smoothed(remainder: Floats, cycle: int) -> Floats:
+def _smoothed(remainder: Floats, weights: Floats, cycle: int) -> Floats:
     table = np.zeros((len(remainder), FEATURES))
-    _smooth(remainder, 1 / np.maximum(1.0, SPANS * cycle + (cycle == 1) * (SPANS > 0)), _lags(cycle), table)
+    _smooth(
+        remainder,
+        weights,
+        1 / np.maximum(1.0, SPANS * cycle + (cycle == 1) * (SPANS > 0)),
+        _lags(cycle),
+        table,
+    )
     return table
 
 
@@ -71,15 +81,16 @@ def _features(smoothed: Floats, origins: Ints, steps: Ints, cycle: int) -> tuple
 
 
 @kernel
-def _smooth(values: Floats, gains: Floats, lags: Ints, table: Floats) -> None:
+def _smooth(values: Floats, weights: Floats, gains: Floats, lags: Ints, table: Floats) -> None:
     """Writes each level, and each seasonal departure from the level of a cycle. A NaN changes nothing."""
-    count, levels = 0, len(gains)
+    count, levels = 0.0, len(gains)
     for t in range(len(values)):
         known = not np.isnan(values[t])
-        count += known
+        count += known * weights[t]
         for at in range(levels):
             before = table[t - 1, at] if t else 0.0
-            table[t, at] = before + max(gains[at], 1 / count) * (values[t] - before) if known else before
+            gain = min(weights[t] * max(gains[at], 1 / count), 1.0) if known else 0.0
+            table[t, at] = before + gain * (values[t] - before) if known else before
         for at in range(len(lags)):
             before = table[t - lags[at], levels + at] if t >= lags[at] else 0.0
             gain = SEASON_GAINS[at] if at < len(SEASON_GAINS) else 0.2

@@ -13,7 +13,7 @@ from forecomb_db.models.drivers.dates import DAYS_AROUND, WEEK, Dates
 from forecomb_db.models.drivers.inputs import Drivers
 
 # A term belongs to a regressor's column, or to one of these.
-HOLIDAYS, CALENDAR = -1, -2
+HOLIDAYS, CALENDAR, TREND = -1, -2, -3
 AROUND = 2 * DAYS_AROUND + 1
 TURN_OF_YEAR = 348, 23
 """From 15 December, for this many days."""
@@ -92,7 +92,7 @@ def _calendar(dates: Dates, yearly: bool) -> Iterator[Term]:
     if not yearly:
         return
     if not calendar.within_day:
-        yield Term(CALENDAR, 10.0, 1, values=(dates.periods / year)[:, None])
+        yield Term(TREND, 10.0, 1, values=(dates.periods / year)[:, None])
     if year <= 13:
         yield Term(CALENDAR, 3.0, round(year), dates.periods % round(year))
         return
