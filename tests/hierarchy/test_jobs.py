@@ -56,6 +56,15 @@ def test_a_stored_job_gains_edits_and_loses_its_hierarchy(store, tmp_path):
     assert_adds_up(store)
 
 
+def test_a_job_whose_only_item_was_deleted_loads_it_again(store, tmp_path):
+    data = shops(12)
+    job = shop_job(tmp_path, data[is_item(data, "s1 / a")])
+    store.run(job, workers=1)
+    jobs.delete(store.url, "sales", "s1 / a", jobs.contents(store.url, "sales", "s1 / a"))
+    assert store.run(job, workers=1)["actuals_new"] >= 12
+    assert_adds_up(store, since=MONTHS[11])
+
+
 def test_a_deleted_or_withdrawn_item_leaves_its_totals_and_a_rebuild_adds_up_again(store, tmp_path):
     data, keys = shops(), {"source": {"vanished": "withdraw"}}
     store.run(shop_job(tmp_path, data, **keys), workers=1)

@@ -27,11 +27,13 @@ class LoneDate(NamedTuple):
 
 def check_series_in_common(pull: Pull, spool: Spool, series: StoredSeries, *, consent: bool) -> None:
     """Refuse to merge two sets of data, as when two files share a name."""
-    if not spool.rows or not series.ids or not series.ids.keys().isdisjoint(spool.names):
+    # Totals outlive the deletion of their last item, and no source has them.
+    own = series.ids.keys() - series.totals
+    if not spool.rows or not own or not own.isdisjoint(spool.names):
         return
     found = (
         f"{spool.reading.place} has no series in common with the job {pull.job.name!r}: it has "
-        f"{spool.names[0]!r} where the job has {min(series.ids)!r}"
+        f"{spool.names[0]!r} where the job has {min(own)!r}"
     )
     if not consent:
         raise InputError(
