@@ -160,7 +160,7 @@ class JobLife(RuleBasedStateMachine):
         for job, record in self.records.items():
             if (name,) in record.read("series", "series"):
                 jobs.delete(self.url, job, name, jobs.contents(self.url, job, name))
-                self.records[job] = Record(self.pool, job)
+                self.records[job] = Record(self.pool, job, record.stopped_early)
                 assert self.records[job].current == {k: v for k, v in record.current.items() if k[0] != name}
         self.carry_out(then)
 
@@ -207,7 +207,7 @@ class JobLife(RuleBasedStateMachine):
         with self.pool.killing_after(step if isinstance(step, int) else None):
             self.store.run(job, stage=stage, workers=1, full_pull=full_pull)
         self.counts["runs"] += 1
-        after = self.records[name] = Record(self.pool, name)
+        after = self.records[name] = Record(self.pool, name, stopped_early=step is not None)
 
         pulled = before.actuals | source
         most_are_gone = 2 * (len(pulled) - len(source)) > len(before.actuals)

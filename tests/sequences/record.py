@@ -35,8 +35,8 @@ def assert_same(one, other):
 
 
 class Record:
-    def __init__(self, pool, job):
-        self.pool, self.job = pool, job
+    def __init__(self, pool, job, stopped_early=False):
+        self.pool, self.job, self.stopped_early = pool, job, stopped_early
         found = self.read("actual_history", f"series, {month('period')}, value", "not superseded")
         self.is_total = dict(self.read("series", "series, is_total"))
         self.actuals, self.totals = {}, {}
@@ -74,8 +74,12 @@ class Record:
     def check_old_origins_stay(self, before, pruned_before):
         """Only the last published origin may be issued again, and a superseded issue is kept."""
         was, now = before.last_published(), self.last_published()
+        # Overrides are applied after publishing, so a run that stopped in between leaves that to the next.
+        caught_up = self.overridden - before.overridden if before.stopped_early else set()
         for key, value in before.current.items():
-            series, origin = key[:2]
+            series, origin, _, what = key
+            if key[:3] in caught_up and (what == "quantiles" or isinstance(what, float)):
+                continue
             if pruned_before[series] <= origin < min(was[series], now[series]):
                 assert self.current.get(key) == value, key
         lost = [row for row in before.issued - self.issued if row[1] >= pruned_before[row[0]]]

@@ -43,11 +43,13 @@ def check_totals(record, members, sums):
 
 def check_forecasts_add_up(record, members, before=None):
     """Each total's newest, and all that it has been given since `before`."""
-    newest = record.last_published()
+    newest, firsts = record.last_published(), dict(sorted(record.actuals, reverse=True))
     unsaid = "is_total and coalesce(fallback, '') not like 'unreconciled%%'"
     for total, origin, step, value in record.read(
         "published_forecasts", f"series, {month('origin')}, step, model_value", unsaid
     ):
         if origin == newest[total] or (before and (total, origin, step, None) not in before.current):
-            parts = [record.current.get((name, origin, step, None), 0) for name in members[total]]
+            # An item keeps its old forecasts when its early actuals are withdrawn, but had then not started.
+            started = [name for name in members[total] if firsts[name] <= origin]
+            parts = [record.current.get((name, origin, step, None), 0) for name in started]
             assert value == close(sum(parts)), (total, origin, step, parts)
