@@ -148,3 +148,14 @@ def test_an_off_season_does_not_drag_the_season_down():
     y = np.where(np.arange(len(ds)) < 800, np.random.default_rng(0).poisson(mean), np.nan)
     found = values(pd.DataFrame({"unique_id": "a", "ds": ds, "y": y, "x": 0}), "regression", ["x"])
     np.testing.assert_allclose(found, 200, rtol=0.1)
+
+
+def test_a_flag_that_closes_the_series_is_not_called_constant(caplog):
+    random, ds = np.random.default_rng(0), pd.date_range("2024-01-01", periods=207)
+    is_open = np.arange(len(ds)) % 17 != 0
+    y = np.where(np.arange(len(ds)) < 200, is_open * random.normal(300, 10, len(ds)), np.nan)
+    frame = pd.DataFrame({"unique_id": "a", "ds": ds, "y": y, "open": is_open, "fixed": 1.0})
+    found = forecast(frame, 7, regressors=["open", "fixed"], models=["regression"], backfill=0, workers=1)
+    np.testing.assert_allclose(found.value, 300 * is_open[200:], rtol=0.05)
+    assert "'fixed' has never changed" in caplog.text
+    assert "'open'" not in caplog.text

@@ -67,3 +67,22 @@ def test_in_a_week_of_hours_the_temperature_is_not_taken_for_the_opening_hours()
     frame = pd.DataFrame({"unique_id": "a", "ds": ds, "y": y, "x": temperature})
     found = forecast(frame, 24, regressors=["x"], backfill=0, workers=1)
     np.testing.assert_allclose(found.value, mean[-24:], atol=30)
+
+
+@pytest.mark.parametrize(
+    "demand",
+    [
+        lambda t: 100 + 3 * np.maximum(15 - t, 0) + 6 * np.maximum(t - 20, 0),
+        lambda t: 100 + (t - 13) ** 2 / 4,
+        lambda t: 60 + 8 * np.maximum(15 - t, 0),
+    ],
+    ids=["heating and cooling", "a bowl", "heating"],
+)
+def test_a_curved_response_to_the_temperature_is_followed(demand):
+    random, ds = np.random.default_rng(0), pd.date_range("2023-01-01", periods=900)
+    temperature = 12 + 11 * np.sin(np.arange(len(ds)) * 2 * np.pi / 365) + random.normal(0, 4, len(ds))
+    temperature[-6:] = 0, 5, 12, 17, 24, 28
+    y = demand(temperature) * random.normal(1, 0.03, len(ds))
+    frame = pd.DataFrame({"unique_id": "a", "ds": ds, "y": np.append(y[:-6], [np.nan] * 6), "x": temperature})
+    found = forecast(frame, 6, regressors=["x"], models=["regression"], backfill=0, workers=1)
+    np.testing.assert_allclose(found.value, demand(temperature[-6:]), rtol=0.06)

@@ -16,14 +16,15 @@ Found = Iterator[tuple[str, str]]
 def regressor_problems(drivers: Drivers) -> Iterator[tuple[str, str, str]]:
     """The regressor, the kind and the message."""
     for column, values in enumerate(drivers.table.T):
-        found = [*_lacking(drivers, values)]
+        found = [*_lacking(drivers, column)]
         found += _category(drivers, values) if drivers.is_category(column) else _number(drivers, column)
         name = drivers.columns[column].name
         yield from ((name, f"regressor_{kind}", f"{name!r} {message}") for kind, message in found)
     yield from _collinear(drivers)
 
 
-def _lacking(drivers: Drivers, values: Floats) -> Found:
+def _lacking(drivers: Drivers, column: int) -> Found:
+    values = drivers.table[:, column]
     past = values[: drivers.size][~np.isnan(drivers.actuals)]
     known = past[~np.isnan(past)]
     # In a column that is mostly blank, such as the name of an event, a blank means that there is none.
@@ -35,6 +36,9 @@ def _lacking(drivers: Drivers, values: Floats) -> Found:
             "missing",
             f"has no value for {count}, from {_first(drivers, missing)}. They count as usual ones",
         )
+    # Closed periods are gaps here, so one that closes the series would look constant.
+    if drivers.effects and column in drivers.effects.closed:
+        return
     if not len(known):
         yield "constant", "has no value in this series' history, which so says nothing of its effect"
     elif known.min() == known.max() and not mostly_blank:

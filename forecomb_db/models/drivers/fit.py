@@ -21,7 +21,7 @@ from forecomb_db.models.drivers.inputs import Drivers
 from forecomb_db.models.drivers.links import Link
 from forecomb_db.models.drivers.terms import Coding, holiday_shares, terms_of
 
-VERSION = 5
+VERSION = 6
 """Raise it when the method changes: stored fits are then estimated again."""
 FEWEST_VALUES = 6
 MOST_YEARS, FEWEST_PERIODS, MOST_PERIODS = 8.1, 240, 40_000

@@ -15,6 +15,8 @@ QUICK = 0.5
 """A regressor drifts if its mean squared change over a cycle is under this share of its variance."""
 PROOF = 3.0
 """In standard errors."""
+BEND_NEEDS = 1.0
+"""So many more for a response that rises on both sides, as the use of power does with cold and with heat."""
 SELDOM, CYCLES_COMPARED = 0.25, 6
 """One that changes in under this share of cycles, like a list price, is judged by so many on each side."""
 FEWEST_CHANGES, FEWEST_DAYS_OF_HOURS = 8, 14
@@ -36,12 +38,17 @@ def needs_proof(coding: Number, past: Drivers, column: int) -> bool:
 
 
 def proof(z: Floats, coding: Number, past: Drivers, column: int) -> float:
-    """The slope of the series' changes on the regressor's, in standard errors. `z` has NaN in its gaps."""
+    """How clearly the series' changes follow the regressor's, in standard errors. `z` has NaN in its gaps."""
     cycle, values = past.dates.cycle, past.table[: past.size, column]
     z, x = z[(first := int(np.isnan(values).argmin())) :], coding.coded(values[first:], past.size)
     if len(z) < cycle + FEWEST_CHANGES or _follows_few_days(past, values):
         return 0.0
-    seldom = np.mean(x[cycle:] != x[:-cycle]) < SELDOM
+    if np.mean(x[cycle:] != x[:-cycle]) < SELDOM:
+        return _slope(z, x, cycle, seldom=True)
+    return max(_slope(z, x, cycle), _slope(z, np.abs(x), cycle) - BEND_NEEDS)
+
+
+def _slope(z: Floats, x: Floats, cycle: int, seldom: bool = False) -> float:
     width = CYCLES_COMPARED * cycle if seldom else 1
     lag = max(width, cycle)
     levels, inputs = _running_means(z, width), _running_means(np.where(np.isnan(z), np.nan, x), width)

@@ -17,6 +17,8 @@ HOLIDAYS, CALENDAR, TREND = -1, -2, -3
 AROUND = 2 * DAYS_AROUND + 1
 TURN_OF_YEAR = 348, 23
 """From 15 December, for this many days."""
+KNOTS = 0.5, 1.0, 1.5
+"""Where a number's slope may change, on each side of its usual value, in units of its spread."""
 Coding = Number | Floats
 """A category's is its list of codes."""
 
@@ -129,9 +131,8 @@ def _regressor(drivers: Drivers, column: int, coding: Coding) -> Iterator[Term]:
     if coding.sparse or not coding.usual:
         yield from _neighbours(column, coded, dates)
     if not coding.is_flag:
-        yield Term(
-            column, 0.05, 2, values=np.column_stack([(coded - 1).clip(min=0), (coded + 1).clip(max=0)])
-        )
+        bends = _bends(coded, coding.sparse)
+        yield Term(column, 0.05, bends.shape[1], values=bends)
     if coding.usual and not coding.sparse:
         # After a low price people have stocked up, and a day's weather outlasts it.
         yield Term(column, 0.05, 1, values=_shifted(coded, 1)[:, None])
@@ -139,6 +140,14 @@ def _regressor(drivers: Drivers, column: int, coding: Coding) -> Iterator[Term]:
         yield Term(column, 0.05, 8, dates.hours // 3, coded)
     elif dates.by_day:
         yield Term(column, 0.05, WEEK, dates.weekdays, coded)
+
+
+def _bends(coded: Floats, sparse: bool) -> Floats:
+    """A number that moves all the time can show a whole curve, as the temperature does for heating and cooling."""
+    columns = [] if sparse else [np.abs(coded) / 2]
+    for knot in (1.0,) if sparse else KNOTS:
+        columns += [(coded - knot).clip(min=0), (coded + knot).clip(max=0)]
+    return np.column_stack(columns)
 
 
 def _neighbours(column: int, coded: Floats, dates: Dates) -> Iterator[Term]:
