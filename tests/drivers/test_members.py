@@ -159,3 +159,32 @@ def test_a_flag_that_closes_the_series_is_not_called_constant(caplog):
     np.testing.assert_allclose(found.value, 300 * is_open[200:], rtol=0.05)
     assert "'fixed' has never changed" in caplog.text
     assert "'open'" not in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("months", "doubted"), [([12], True), ([12, 1], True), ([12, 5], False), ([7], False)]
+)
+def test_a_promotion_planned_outside_its_only_season_is_doubted(months, doubted, caplog):
+    ds = pd.date_range("2021-01-04", "2024-07-08", freq="W-MON")
+    promo = ds.month.isin(months) & (ds.day < 15)
+    y = np.random.default_rng(0).normal(100, 5, len(ds)) + 100 * promo
+    promo[-1], y[-3:] = True, np.nan
+    frame = pd.DataFrame({"unique_id": "a", "ds": ds, "y": y, "promo": promo})
+    forecast(frame, 3, regressors=["promo"], models=["regression"], backfill=0, workers=1)
+    assert ("'promo' is set on 2024-07-08, but until now only at" in caplog.text) == doubted
+
+
+@pytest.mark.parametrize(
+    ("ahead", "ignored"),
+    [([12, 8, 4, 1, 0, -2], False), ([20, 21, 0, 0, 0, 0], True), ([12, 8, 4, 1, -999, -2], True)],
+    ids=["the first frost", "zeros for blanks", "a code for a blank"],
+)
+def test_a_number_that_falls_to_zero_is_wild_only_if_it_leaps_there(ahead, ignored, caplog):
+    random = np.random.default_rng(0)
+    temperature = np.append(random.uniform(7, 30, 150), ahead)
+    y = np.append(400 - 10 * temperature[:150] + random.normal(0, 5, 150), [np.nan] * 6)
+    ds = pd.date_range("2024-05-01", periods=len(y))
+    frame = pd.DataFrame({"unique_id": "a", "ds": ds, "y": y, "x": temperature})
+    found = forecast(frame, 6, regressors=["x"], models=["regression"], backfill=0, workers=1)
+    assert ("is ignored" in caplog.text) == ignored
+    assert 150 < found.value[4] < 260 if ignored else 330 < found.value[4] < 440

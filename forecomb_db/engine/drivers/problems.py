@@ -10,6 +10,7 @@ from forecomb_db.models.drivers.inputs import Drivers
 
 COLLINEAR = 0.999
 FEWEST_COMPARED = 8
+SHORT_SEASON, NEAR_DAYS = 1 / 6, 14
 Found = Iterator[tuple[str, str]]
 
 
@@ -18,6 +19,7 @@ def regressor_problems(drivers: Drivers) -> Iterator[tuple[str, str, str]]:
     for column, values in enumerate(drivers.table.T):
         found = [*_lacking(drivers, column)]
         found += _category(drivers, values) if drivers.is_category(column) else _number(drivers, column)
+        found += _out_of_season(drivers, column)
         name = drivers.columns[column].name
         yield from ((name, f"regressor_{kind}", f"{name!r} {message}") for kind, message in found)
     yield from _collinear(drivers)
@@ -83,6 +85,26 @@ def _number(drivers: Drivers, column: int) -> Found:
             "wild",
             f"{where}, outside {usual}. Its effect stops at {np.clip(values[far][0], low, high):.6g}",
         )
+
+
+def _out_of_season(drivers: Drivers, column: int) -> Found:
+    """A promotion that has only ever run at Christmas gets the credit for Christmas."""
+    values, size = drivers.table[:, column], drivers.size
+    if drivers.is_category(column) or size < drivers.calendar.periods_a_year:
+        return
+    on = np.abs(values) > 0
+    if not (on[size:].any() and 0 < on[:size].mean() < SHORT_SEASON):
+        return
+    days = drivers.dates.days_of_year
+    seen = np.unique(days[:size][on[:size]])
+    gaps = np.diff(seen, append=seen[0] + 365)
+    # The season is what the longest gap leaves.
+    first, length = seen[(gaps.argmax() + 1) % len(seen)], 365 - gaps.max()
+    outside = on & ((days - first + NEAR_DAYS) % 365 > length + 2 * NEAR_DAYS)
+    recurs = np.ptp(drivers.dates.days[:size][on[:size]]) > 365 / 2
+    if recurs and length < SHORT_SEASON * 365 and outside.any():
+        where = f"is set on {_first(drivers, outside)}, but until now only at one other time of year"
+        yield "collinear", f"{where}, so its effect may be that season's"
 
 
 def _collinear(drivers: Drivers) -> Iterator[tuple[str, str, str]]:

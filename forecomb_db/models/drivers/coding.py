@@ -14,6 +14,8 @@ TAIL = 0.02
 """The share at either end that does not count towards a regressor's range."""
 WILD_RANGES, WILD_RATIO = 4.0, 4.0
 """A wild value lies this many ranges outside the range and, where ratios make sense, this many times too."""
+GRADUAL = 1 / 3
+"""Of the range: a number that was already this near to being wildly low has only gone on falling."""
 
 
 @dataclass(frozen=True)
@@ -52,10 +54,18 @@ class Number:
             return np.isinf(values)
         reach = WILD_RANGES * (self.high - self.low)
         if self.logs:
-            return (values < self.low / WILD_RATIO) | (
-                values > max(self.high + reach, self.high * WILD_RATIO)
-            )
+            too_high = values > max(self.high + reach, self.high * WILD_RATIO)
+            return too_high | self._plunged(values)
         return (values < self.low - reach) | (values > self.high + reach)
+
+    def _plunged(self, values: Floats) -> Bools:
+        """Near zero or under it, and at a leap. A summer's temperatures look like prices until the frost comes."""
+        least, width = self.low / WILD_RATIO, self.high - self.low
+        under, over = values < least, np.flatnonzero(values >= least)
+        if not (under.any() and len(over)):
+            return under
+        before = values[over[(over.searchsorted(np.arange(len(values))) - 1).clip(min=0)]]
+        return under & ((before > least + GRADUAL * width) | (values < self.low - WILD_RANGES * width))
 
     def limits(self) -> tuple[float, float]:
         """An effect is extended to here, and no further."""
