@@ -76,3 +76,14 @@ def test_it_keeps_to_the_local_clock(end):
     y = np.append(mean[:-HORIZON] + random.normal(size=len(ds) - HORIZON), np.full(HORIZON, np.nan))
     found = values(pd.DataFrame({"unique_id": "a", "ds": ds, "y": y, "load": load}))
     np.testing.assert_allclose(found, mean[-HORIZON:], atol=5)
+
+
+def test_a_young_office_gets_its_usual_monday():
+    ds = pd.date_range("2025-01-06", "2025-01-31 16:00", freq="h")
+    day = np.pad([20, 30, 40, 65, 65, 40, 35, 30], (9, 7))
+    mean, random = day[ds.hour] * (ds.weekday < 5), np.random.default_rng(0)
+    frame = pd.concat(
+        pd.DataFrame({"unique_id": at, "ds": ds, "y": random.poisson(mean)}) for at in range(20)
+    )
+    result = forecast(frame, 80, models=["arx"], clean=True, backfill=0, workers=1)
+    assert result.groupby("unique_id").value.sum().to_numpy() == pytest.approx(day.sum(), rel=0.2)

@@ -44,7 +44,7 @@ def test_bad_frames_are_refused():
         backtest(data, ["etz"])
 
 
-@pytest.mark.parametrize(("season", "models"), [(None, 3), (12, 6), (24, 5)])
+@pytest.mark.parametrize(("season", "models"), [(None, 3), (12, 6), (24, 6)])
 def test_whole_numbers_get_their_seasons_defaults_however_large(season, models):
     y = 50 + 10 * np.sin(np.arange(60) * np.pi / 6) + np.random.default_rng(0).normal(size=60)
     result = backtest(

@@ -24,6 +24,8 @@ MOST_CASES = 12_000
 MOST_REGRESSORS = 4
 KNEE = 1.0
 """In median absolute deviations: from here on the transform flattens spikes."""
+STILL = 0.1
+"""Of the mean change: a value that is so near to both its neighbours stands still."""
 PENALTY = 4.0
 """Over the squared typical error of the base."""
 OUTLYING = 2.0
@@ -78,7 +80,7 @@ def _forecast(y: Floats, inputs: list[Floats], cycle: int, horizon: int, phases:
     unit = unit_of(y[known])
     y = in_units(_filled(y, cycle), unit)
     recent = slice(max(len(y) - SHORT_WINDOW * cycle, 0), len(y))
-    flattened = _Flattening.of(y[recent])
+    flattened = _Flattening.of(_moving(y[recent]))
     z = flattened.applied(y)
     # Likewise, so that what is proportional stays so.
     inputs = [_Flattening.of(x[recent]).applied(x) for x in inputs]
@@ -119,6 +121,12 @@ class _Flattening:
 
     def undone(self, values: Floats) -> Floats:
         return self.centre + self.knee * np.sinh(self.size * values)
+
+
+def _moving(y: Floats) -> Floats:
+    """Without the still stretches. Closed hours are filled with the level, and would make every open one a spike."""
+    changes = np.abs(np.diff(y, prepend=y[0], append=y[-1]))
+    return y[np.maximum(changes[:-1], changes[1:]) >= STILL * changes.mean()]
 
 
 def _filled(y: Floats, cycle: int) -> Floats:
