@@ -42,8 +42,10 @@ def compile_missing(families: Sequence[str], processes: int) -> None:
 
 
 def load(families: Sequence[str]) -> None:
+    """Those that are compiled."""
     for name in families:
-        FAMILIES[name].exercise()
+        if _mark(name).exists():
+            FAMILIES[name].exercise()
 
 
 def _compile(name: str, wait: bool) -> None:

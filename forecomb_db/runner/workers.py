@@ -88,7 +88,8 @@ class LocalWorkers:
         self._asked_for = count
         self._pool: Any = None
         self._started: list[Future[None]] = []
-        self._families: Sequence[str] = ()
+        # The first family to load starts numba. A small one does that, until the job's own are known.
+        self._families: Sequence[str] = ("theta",)
 
     @property
     def count(self) -> int:

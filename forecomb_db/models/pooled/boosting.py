@@ -11,7 +11,7 @@ from math import ceil
 import numpy as np
 
 from forecomb_db.core.arrays import Floats, Ints, median
-from forecomb_db.models.pooled.trees import BINS, LEAF, SMALLEST_LEAF, Bytes, best_split
+from forecomb_db.models.pooled.trees import BINS, LEAF, SMALLEST_LEAF, Bytes, best_split, fill_bins
 
 LEAVES, LEARNING_RATE, FEATURE_SHARE = 31, 0.1, 0.3
 SEED = 2546248239
@@ -30,10 +30,11 @@ class _Node:
 
 def grow(rows: Floats, targets: Floats, trees: int) -> Floats:
     """The flat array that `trees.predict` reads."""
-    columns = np.ascontiguousarray(rows.T)
-    thresholds = [_thresholds(column) for column in columns]
-    bins = [edges.searchsorted(column) for edges, column in zip(thresholds, columns, strict=True)]
-    grower = _Grower(np.array(bins, np.uint8), thresholds)
+    thresholds = [_thresholds(column) for column in rows.T]
+    edges = np.array([np.pad(each, (0, BINS + 1 - len(each)), constant_values=np.inf) for each in thresholds])
+    binned = np.empty(rows.shape, np.uint8)
+    fill_bins(np.ascontiguousarray(rows, float), edges, binned)
+    grower = _Grower(binned, thresholds)
     predictions = np.full(len(targets), median(targets))
     grower.nodes.append((LEAF, predictions[0], 1, 0))
     for _ in range(trees):
@@ -46,11 +47,11 @@ def grow(rows: Floats, targets: Floats, trees: int) -> Floats:
 
 
 class _Grower:
-    def __init__(self, columns: Bytes, thresholds: list[Floats]) -> None:
-        self.columns, self.rows, self.thresholds = columns, np.ascontiguousarray(columns.T), thresholds
+    def __init__(self, rows: Bytes, thresholds: list[Floats]) -> None:
+        self.rows, self.columns, self.thresholds = rows, np.ascontiguousarray(rows.T), thresholds
         self.nodes: list[tuple[int, float, int, int]] = []
         self.random = np.random.default_rng(SEED)
-        self.share = np.arange(len(columns)) < ceil(FEATURE_SHARE * len(columns))
+        self.share = np.arange(len(thresholds)) < ceil(FEATURE_SHARE * len(thresholds))
 
     def add_tree(self, too_high: Bytes) -> list[_Node]:
         """Split the leaf that gains most, again and again. Returns the leaves, which have no value yet."""

@@ -41,6 +41,17 @@ def predict(trees: Floats, rows: Floats, bases: Floats, units: Floats) -> Floats
 
 
 @unfused
+def fill_bins(rows: Floats, edges: Floats, binned: Bytes) -> None:
+    """Count the feature's edges below each value. To compare with them all is quicker than to search."""
+    for case in range(len(rows)):
+        for feature in range(len(edges)):
+            value, below = rows[case, feature], 0
+            for at in range(BINS + 1):
+                below += edges[feature, at] < value
+            binned[case, feature] = below
+
+
+@unfused
 def best_split(
     binned: Bytes, too_high: Bytes, cases: Ints, features: Ints, gradient: float, loss: float
 ) -> tuple[float, int, int, float]:
