@@ -47,6 +47,15 @@ def test_replay_equals_live_and_each_lesson_is_learnt_once(store, tmp_path, data
     assert_same_numbers(store, replayed, ignore=["backfilled"], views=views)
 
 
+@pytest.mark.parametrize(("gap", "years"), [("2019-01-01", [53]), ("2022-11-01", [52, 53])])
+def test_a_first_run_learns_only_the_lessons_of_its_backfill(store, tmp_path, lessons, gap, years):
+    rows = monthly(series=44, months=63)
+    lacking = (rows.series == "s1") & rows.period.isin(pd.date_range(gap, periods=4, freq="MS"))
+    store.run(file_job(tmp_path, rows[~lacking], **JOB | {"forecast": FORECAST | {"backfill": 2}}))
+    assert lessons == [12 * year for year in years]
+    assert store.read("forecasts", method="pooled", series="s1").origin.nunique() == 3
+
+
 def test_nothing_later_from_any_series_reaches_an_origin(store, tmp_path, data, replayed):
     later = data.period > CHECKPOINT
     store.run(file_job(tmp_path, data.assign(value=data.value.mask(later, 3 * data.value)), **JOB))

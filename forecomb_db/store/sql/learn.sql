@@ -3,7 +3,12 @@
 -- move its start back.
 select distinct least(s.newest_origin, coalesce(
            m.origin + 1,
-           s.first_period - 1 + greatest(%(min_train)s::integer, s.n - %(backfill)s::bigint))),
+           greatest(
+               s.first_period - 1 + greatest(%(min_train)s::integer, s.n - %(backfill)s::bigint),
+               case when %(backfill)s::bigint < s.n and s.n <= s.newest_origin - s.first_period then (
+                   select period from actuals where series_id = s.id and period <= s.newest_origin
+                   order by period desc offset %(backfill)s::bigint limit 1
+               ) end))),
        s.newest_origin
 from series s
 left join model_states m on m.series_id = s.id and m.method_id = %(method)s
