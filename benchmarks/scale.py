@@ -166,7 +166,7 @@ def history(server: str, data: Path, work: Path) -> list[Check]:
 
 def stored_bytes(base: Database, data: Path, work: Path) -> list[Check]:
     yearly = Database(base.server, "horizon_12", work / "horizon_12.toml")
-    yearly.fill_warehouse(real_series(data, 200), job_keys="horizon = 12")
+    yearly.fill_warehouse(real_series(data, FITTED), job_keys="horizon = 12")
     timed_run(yearly)
     checks = [
         ("bytes per forecast at horizon 1", f"{base.bytes_per_forecast():.0f}"),

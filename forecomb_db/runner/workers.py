@@ -90,6 +90,7 @@ class LocalWorkers:
         self._started: list[Future[None]] = []
         # The first family to load starts numba. A small one does that, until the job's own are known.
         self._families: Sequence[str] = ("theta",)
+        self._workers_ahead = False
 
     @property
     def count(self) -> int:
@@ -103,6 +104,7 @@ class LocalWorkers:
         compile_missing(families, self.count)
         self._families = families
         if self._pool is not None:
+            self._workers_ahead = True
             self._warm_up()
 
     def start_for(self, rows: int) -> None:
@@ -153,13 +155,18 @@ class LocalWorkers:
 
         try:
             while left:
-                own = _next(waiting)
+                own = None if self._workers_ahead else _next(waiting)
                 # The weights are only a guess: slow models show themselves here.
                 self.expect(WORTH_WORKERS if waiting and time.monotonic() - began > 1 else 0)
                 for started in self._started[feeders:]:
                     first = _next(waiting) if self._asked_for else None
                     threading.Thread(target=feed, args=(self._pool, started, first), daemon=True).start()
                     feeders += 1
+                if self._workers_ahead:
+                    # They have numba loaded, so they start on the work while this process loads it.
+                    self._workers_ahead = False
+                    self.call(_warm_up, self._families)
+                    continue
                 if own is not None:
                     finished.put((own, self.call(function, run, own.content, shared)))
                 for _ in range(max(finished.qsize(), 1)):

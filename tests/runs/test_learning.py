@@ -56,6 +56,12 @@ def test_a_first_run_learns_only_the_lessons_of_its_backfill(store, tmp_path, le
     assert store.read("forecasts", method="pooled", series="s1").origin.nunique() == 3
 
 
+def test_workers_that_start_during_the_pull_change_no_number(store, tmp_path, data, replayed, monkeypatch):
+    monkeypatch.setattr("forecomb_db.runner.workers.ROWS_WORTH_WORKERS", 1)
+    store.run(file_job(tmp_path, data, **JOB), workers=2)
+    assert_same_numbers(store, replayed, views=("forecasts", "published_forecasts", "weights"))
+
+
 def test_nothing_later_from_any_series_reaches_an_origin(store, tmp_path, data, replayed):
     later = data.period > CHECKPOINT
     store.run(file_job(tmp_path, data.assign(value=data.value.mask(later, 3 * data.value)), **JOB))
