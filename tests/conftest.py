@@ -109,6 +109,9 @@ def store(new_store):
 def mariadb_url():
     from tests.warehouses import mariadb_server
 
+    if url := os.environ.get("FORECOMB_TEST_MYSQL_URL"):
+        yield url
+        return
     with mariadb_server() as url:
         yield url
 

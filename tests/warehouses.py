@@ -26,6 +26,7 @@ class Warehouse:
         """The tests' SQL, which names the schema `mart`, as this database takes it."""
         if self.database == "mariadb":
             text = text.replace(" as text)", " as char)").replace(" timestamp)", " datetime(6))")
+            text = text.replace(" as integer)", " as signed)")
         return text.replace("mart.", f"{self.schema}.")
 
     @contextmanager

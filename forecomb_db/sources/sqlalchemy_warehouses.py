@@ -75,9 +75,9 @@ class AnyWarehouse(Warehouse):
             ("max_statement_time", seconds) if is_mariadb else ("max_execution_time", seconds * 1000)
         )
         with suppress(sa.exc.DBAPIError):  # not every server that speaks this protocol has it
-            self._connection.exec_driver_sql(
-                f"SET SESSION {name} = IF(@@{name} > 0 AND @@{name} < {limit}, @@{name}, {limit})"
-            )
+            # In two statements, since MySQL refuses an IF here for its type.
+            if not 0 < self._connection.exec_driver_sql(f"SELECT @@{name}").scalar_one() < limit:
+                self._connection.exec_driver_sql(f"SET SESSION {name} = {limit}")
 
     def _batches(self, sql: str, values: Sequence[object], zoned: set[int]) -> Batches:
         bound: Any = tuple(values) or None

@@ -188,3 +188,17 @@ def test_the_key(store, tmp_path):
     for limit in ("off", "999999w"):
         done = store.run(file_job(tmp_path, monthly(1, 16), timeout=limit), stage="pull")
         assert (done["status"], json.loads(done["definition"])["timeout"]) == ("succeeded", limit)
+
+
+@pytest.mark.parametrize(("own", "seconds"), [(0, 3600), (5, 5), (7200, 3600)])
+def test_a_mysql_server_is_told_the_time_limit_unless_its_own_is_stricter(store, request, own, seconds):
+    with empty_warehouse("mariadb", request) as warehouse:
+        is_mariadb = "MariaDB" in warehouse.run("select version()")[0][0]
+        name, unit = ("max_statement_time", 1) if is_mariadb else ("max_execution_time", 1000)
+        source = {
+            "url": warehouse.url,
+            "query": f"select '2024-01' as period, @@{name} / {unit} as value",
+            "connect_args": {"init_command": f"set {name} = {own * unit}"},
+        }
+        store.run(Job(name="limit", frequency="monthly", timeout="1h", source=source), stage="pull")
+    assert store.read("actuals").value.item() == pytest.approx(seconds, rel=0.05)
