@@ -33,10 +33,14 @@ class AnyWarehouse(Warehouse):
         self._driver: Any = connection.connection.driver_connection
         self._cursor: Any = None
         self.paramstyle = self._dialect.paramstyle
+        self.halves_percents = str(sa.text("%").compile(dialect=self._dialect)) == "%%"
         sa.event.listen(connection, "before_cursor_execute", self._note_cursor)
         if self._dialect.name in _READ_ONLY:
             connection.exec_driver_sql(_READ_ONLY[self._dialect.name])
         if self._dialect.name in ("mysql", "mariadb"):
+            # Some drivers run several statements, and one after a COMMIT would be free to write.
+            with suppress(sa.exc.DBAPIError):
+                connection.exec_driver_sql("SET SESSION TRANSACTION READ ONLY")
             self._limit_mysql()
 
     def quoted(self, name: str, always: bool) -> str:

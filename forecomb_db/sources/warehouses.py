@@ -33,6 +33,8 @@ class Warehouse(ABC):
     """A connection, inside a transaction that is never committed."""
 
     paramstyle = "format"
+    halves_percents = True
+    """Whether the driver reads %% as %. MySQL's own and pymssql do not, although they take %s."""
 
     @abstractmethod
     def quoted(self, name: str, always: bool) -> str: ...
@@ -50,7 +52,7 @@ class Warehouse(ABC):
 
     def escaped(self, sql: str) -> str:
         """SQL as it must be written in a statement that has parameters."""
-        return sql.replace("%", "%%") if "format" in self.paramstyle else sql
+        return sql.replace("%", "%%") if "format" in self.paramstyle and self.halves_percents else sql
 
     def placeholder(self, number: int) -> str:
         styles = {

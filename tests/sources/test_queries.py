@@ -3,6 +3,8 @@
 import secrets
 import socket
 import sys
+from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime
 
 import pytest
@@ -143,6 +145,21 @@ def test_a_query_cannot_write(warehouse, query, checked, monkeypatch):
     with pytest.raises(ForecombError, match="Reading the source query failed"):
         rows(warehouse, query)
     assert rows(warehouse, table="mart.sales", period="day") == ROWS
+
+
+def test_mysqls_own_driver_keeps_percent_signs_and_cannot_write(request, monkeypatch):
+    with empty_warehouse("mariadb", request) as mariadb:
+        mariadb.run(*SETUP)
+        url = mariadb.url.replace("+pymysql", "+mysqlconnector") + "&collation=utf8mb4_general_ci"
+        own = replace(mariadb, url=url)
+        query = "select concat(sku, date_format(day, ' in %Y')) as sku, day, units from mart.sales"
+        assert rows(own, query, since=datetime(2024, 2, 1)) == [("NA in 2024", "2024-02-01", 3)]
+        monkeypatch.setattr(
+            "forecomb_db.sources.sql_text.query_shape", lambda sql, _: QueryShape(0, len(sql), False, True)
+        )
+        with suppress(ForecombError):
+            rows(own, "select 2024 as period, 1 as value; commit; delete from mart.sales; commit")
+        assert rows(mariadb, table="mart.sales", period="day") == ROWS
 
 
 @pytest.mark.parametrize("query", ["select nothing from mart.sales", "selct 1", "select * from mart.absent"])
