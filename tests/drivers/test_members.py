@@ -1,3 +1,4 @@
+import holidays
 import numpy as np
 import pandas as pd
 import pytest
@@ -188,3 +189,14 @@ def test_a_number_that_falls_to_zero_is_wild_only_if_it_leaps_there(ahead, ignor
     found = forecast(frame, 6, regressors=["x"], models=["regression"], backfill=0, workers=1)
     assert ("is ignored" in caplog.text) == ignored
     assert 150 < found.value[4] < 260 if ignored else 330 < found.value[4] < 440
+
+
+@pytest.mark.parametrize("last_dip", [0.3, 0.5, 0.7])
+def test_a_holiday_has_its_recent_effect(last_dip):
+    ds = pd.date_range("2016-01-01", "2023-11-15")
+    dips = np.where(ds.isin(pd.to_datetime(list(holidays.US(years=range(2016, 2024))))), 1.0, 0.0)
+    dips *= np.linspace(1 - last_dip, last_dip, len(ds))
+    y = 1000 * WEEKDAYS[ds.weekday] * (1 - dips) * np.random.default_rng(0).lognormal(0, 0.02, len(ds))
+    found = values(pd.DataFrame({"unique_id": "a", "ds": ds, "y": y}), "regression", (), holidays="US")
+    # Thanksgiving. Its mean over the years is 500.
+    assert found[7] == pytest.approx(1000 * (1 - last_dip), abs=90)

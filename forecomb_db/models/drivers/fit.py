@@ -19,9 +19,10 @@ from forecomb_db.models.drivers.coding import Number, categories_of
 from forecomb_db.models.drivers.effects import Effects
 from forecomb_db.models.drivers.inputs import Drivers
 from forecomb_db.models.drivers.links import Link
+from forecomb_db.models.drivers.recency import with_recent_holidays
 from forecomb_db.models.drivers.terms import Coding, holiday_shares, terms_of
 
-VERSION = 6
+VERSION = 7
 """Raise it when the method changes: stored fits are then estimated again."""
 FEWEST_VALUES = 6
 MOST_YEARS, FEWEST_PERIODS, MOST_PERIODS = 8.1, 240, 40_000
@@ -164,6 +165,7 @@ def _estimated(past: Drivers, horizon: int, checksum: Floats) -> Fit:
     unproven = [at for at, each in doubted.items() if proofs.proof(remainder, each, past, at) < proofs.PROOF]
     if len(unproven) < len(doubted):
         fit, remainder = fitted(without(unproven))
+    fit = with_recent_holidays(fit, past, remainder)
     return replace(fit, mixtures=learn_mixtures(remainder, cycle, horizon, fit.link == Link.COUNT))
 
 
