@@ -86,6 +86,8 @@ def main() -> None:
             size = None if arguments.whole else arguments.sample or SAMPLES.get(name)
             task = Task(line, Data.read(arguments.data / line.file, size))
             rows[name] = scores(task, issued_for(task, arguments.work), published.loc["Chronos-2", name])
+    if not rows:
+        parser.error("--tasks matches no task; give the start of a name in tasks.csv, such as fev/walmart")
     report(rows)
 
 
